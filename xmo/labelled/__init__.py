@@ -1,0 +1,1 @@
+"""The border between labelled, unit-aware data and plain SI arrays."""

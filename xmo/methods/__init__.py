@@ -1,0 +1,1 @@
+"""From resolved inputs to a result Dataset."""

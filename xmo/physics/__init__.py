@@ -1,0 +1,1 @@
+"""Formulas on NumPy arrays of SI floats. Nothing here knows xarray, pint or dask."""

@@ -1,0 +1,1 @@
+"""Estimates against eddy covariance: screening, scores, benchmarks, closure and calibration."""

@@ -1,7 +1,6 @@
 """The inputs that xmo knows: their names, dimensions, other names and plausible values."""
 
 from dataclasses import dataclass
-from math import inf
 
 from xmo.labelled import units
 from xmo.labelled.units import Kind
@@ -133,7 +132,7 @@ GAP_FILLED_SUFFIX = "_gap_filled"
 #: `<name>_qc` is the quality class of a measured flux: 0 best, 1 usable, 2 bad.
 QUALITY_SUFFIX = "_qc"
 
-UNLIMITED = (-inf, inf)
+SENSOR_HEIGHTS = ("wind_height", "temperature_height", "humidity_height")
 
 
 def input_attributes(name: str, unit: str) -> dict[str, str]:

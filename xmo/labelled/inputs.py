@@ -1,0 +1,300 @@
+"""Finding each input in a Dataset or among a call's keywords, and stripping its unit."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pint
+import xarray as xr
+
+from xmo.errors import XmoError, suggestion
+from xmo.labelled import units
+from xmo.labelled.results import ROLE
+from xmo.labelled.vocabulary import ALTERNATIVES, GAP_FILLED_SUFFIX, SENSOR_HEIGHTS, TERMS, Term
+
+#: Why a variable was taken for an input, best first.
+KEYWORD, NAME, STANDARD_NAME, NETWORK_NAME = "keyword", "xmo name", "standard_name", "network name"
+
+
+@dataclass(frozen=True)
+class Input:
+    """An input's bare magnitudes, with the conversion that makes them SI."""
+
+    term: Term
+    variable: xr.Variable
+    conversion: units.Conversion
+    #: The unit as the user spelled it.
+    spelling: str
+    #: The variable's name, or the keyword's value as text.
+    source: str
+    route: str = KEYWORD
+    #: The pint registry, if the input was quantified.
+    registry: Any = None
+    #: A dimension that kernels get whole: a profile's levels, or a list of heights.
+    core: Hashable | None = None
+
+    @property
+    def si(self) -> xr.Variable:
+        """The values in SI, lazy if they were."""
+        scale, offset, _ = self.conversion
+        values = self.variable.astype(np.float64, copy=False)
+        return values if (scale, offset) == (1, 0) else values * scale + offset
+
+    @property
+    def fixed(self) -> np.ndarray | None:
+        """The values in SI if they are in memory and the same for all records, else None."""
+        if self.variable.chunks is not None or set(self.variable.dims) - {self.core}:
+            return None
+        return np.atleast_1d(self.variable.values * self.conversion.scale + self.conversion.offset)
+
+
+def strip(variable: xr.Variable) -> tuple[xr.Variable, str | None, Any]:
+    """A variable's magnitudes, the spelling of its unit if it has one, and its registry if it is quantified."""
+    data = variable.data if variable.chunks is not None or variable._in_memory else None
+    quantity = data if isinstance(data, pint.Quantity) else getattr(data, "_meta", None)
+    if not isinstance(quantity, pint.Quantity):
+        spelling = variable.attrs.get("units", variable.attrs.get("unit"))
+        return variable.to_base_variable(), None if spelling is None else str(spelling).strip() or None, None
+    magnitude: Any = data.magnitude if data is quantity else data  # type: ignore[union-attr]
+    if isinstance(getattr(magnitude, "_meta", None), pint.Quantity):  # quantified first, then chunked
+        magnitude = magnitude.map_blocks(_magnitude, meta=magnitude._meta.magnitude)
+    return (
+        xr.Variable(variable.dims, magnitude, variable.attrs),
+        units.spelling_of(quantity),
+        quantity._REGISTRY,
+    )
+
+
+def _magnitude(block: Any) -> Any:
+    return getattr(block, "magnitude", block)
+
+
+def read_variable(term: Term, variable: xr.Variable, source: str, route: str = KEYWORD) -> Input:
+    """An input from a variable, which must be numeric and have a unit of the right kind."""
+    subject = term.name if source == term.name else f"{source} (taken as {term.name})"
+    magnitudes, spelling, registry = strip(variable)
+    if magnitudes.dtype.kind not in "fiu":
+        raise XmoError(
+            f"{subject} holds {magnitudes.dtype} values, not numbers. Convert it with .astype(float)."
+        )
+    if spelling is None and not term.kind.bare:
+        target = f"ds[{source!r}]" if source.isidentifier() else "its "
+        raise XmoError(
+            f"{subject} has no unit. Set {target}.attrs['units'], to {term.kind.usual[0]!r} for example."
+        )
+    spelling = spelling or "1"
+    found = units.read_unit(spelling, term.kind)
+    found = found or units.conversion(spelling, term.kind, subject, registry or units.unit_registry)
+    return Input(term, magnitudes, found, spelling, source, route, registry)
+
+
+def align(ds: xr.Dataset, array: xr.DataArray, subject: str) -> xr.DataArray:
+    """`array` on the Dataset's labels. It may hold more, or in another order, but may lack none."""
+    for dim in set(array.dims) & set(ds.dims):
+        if dim in ds.indexes and dim in array.indexes:
+            ours, theirs = ds.indexes[dim], array.indexes[dim]
+            if ours.equals(theirs):
+                continue
+            positions = theirs.get_indexer(ours) if theirs.is_unique else np.full(len(ours), -1)
+            if (positions < 0).any():
+                raise XmoError(
+                    f"{subject} does not line up with the Dataset along {dim!r}: it has no single value for "
+                    f"{(positions < 0).sum()} of {len(ours)} labels, the first being {ours[positions < 0][0]}. "
+                    "Put it on the same labels with .reindex_like(ds) or .interp_like(ds)."
+                )
+            array = array.isel({dim: positions})
+        elif array.sizes[dim] != ds.sizes[dim]:
+            raise XmoError(
+                f"{subject} has {array.sizes[dim]} values along {dim!r}, and the Dataset has {ds.sizes[dim]}."
+            )
+    return array
+
+
+class Inputs:
+    """The inputs of one call. Each is looked for when first asked, so an unused variable cannot be a fault."""
+
+    def __init__(self, ds: xr.Dataset, keywords: Mapping[str, Any] | None = None) -> None:
+        self.ds = ds
+        self.keywords = {name: value for name, value in (keywords or {}).items() if value is not None}
+        self._found: dict[str, Input | None] = {}
+        self._coords: dict[Hashable, xr.DataArray] = {}
+        self._hidden: set[str] = set()
+        for name in self.keywords.keys() - TERMS.keys():
+            raise XmoError(f"{name!r} is not an input of xmo.{suggestion(name, TERMS)}")
+        for ways in ALTERNATIVES:
+            if any(name in self.keywords for way in ways for name in way):
+                self._hidden.update(*(way for way in ways if not self.keywords.keys() & set(way)))
+
+    def __contains__(self, name: str) -> bool:
+        """Whether the input is there, readable or not."""
+        return name in self.keywords or bool(self.candidates(name)[0])
+
+    def find(self, name: str) -> Input | None:
+        """The input of that name, or None if there is none."""
+        if name not in self._found:
+            found = self._locate(TERMS[name])
+            self._found[name] = found and self.with_core(found)
+        return self._found[name]
+
+    def collect(self, names: Iterable[str], doing: str, lacking: Sequence[str] = ()) -> dict[str, Input]:
+        """Those of `names` that exist. One error reports all unreadable inputs, and all that are `lacking`."""
+        found, problems = {}, list(lacking)
+        for name in names:
+            try:
+                if (item := self.find(name)) is not None:
+                    found[name] = item
+            except XmoError as error:
+                problems.append(str(error))
+        problems = list(dict.fromkeys(problems))
+        if problems:
+            joint = " " if len(problems) == 1 else "\n- "
+            raise XmoError(f"Cannot {doing}:{joint}{joint.join(problems)}")
+        return found
+
+    def candidates(self, name: str) -> tuple[list[Hashable], str]:
+        """The Dataset's best matches for an input, and the route by which they match."""
+        term, variables = TERMS[name], self.ds.variables
+        if name in self._hidden:
+            return [], NAME
+        if name in variables:
+            return [name], NAME
+        for standard_name in term.standard_names:
+            matches = self._by_standard_name.get(standard_name, [])
+            if matches := [key for key in matches if name != "height" or key in self.ds.coords]:
+                return matches, STANDARD_NAME
+        if name == "height" and "z" in self.ds.indexes and self.ds.sizes["z"] > 1:
+            return ["z"], NETWORK_NAME
+        for aliases in (term.aliases, term.filled_aliases):
+            if matches := [alias for alias in aliases if alias in variables]:
+                return matches, NETWORK_NAME
+        return [], NAME
+
+    @cached_property
+    def _by_standard_name(self) -> dict[str, list[Hashable]]:
+        table: dict[str, list[Hashable]] = {}
+        for key, variable in self.ds.variables.items():
+            if key not in TERMS and "standard_name" in variable.attrs:
+                table.setdefault(str(variable.attrs["standard_name"]).strip(), []).append(key)
+        return table
+
+    def _locate(self, term: Term) -> Input | None:
+        if term.name in self.keywords:
+            return self.read(term, self.keywords[term.name])
+        matches, route = self.candidates(term.name)
+        if len(matches) > 1:
+            raise XmoError(
+                f"{', '.join(map(repr, matches))} could each be {term.name}, by {route}. "
+                f"Choose one, as in {term.name}={matches[0]!r}."
+            )
+        return read_variable(term, self.ds.variables[matches[0]], str(matches[0]), route) if matches else None
+
+    def read(self, term: Term, value: Any) -> Input:
+        """An input from a keyword: a variable's name, a text such as '42 m', a quantity or a DataArray."""
+        if isinstance(value, str) and value in self.ds.variables:
+            return read_variable(term, self.ds.variables[value], value)
+        if isinstance(value, xr.DataArray):
+            value = align(self.ds, value, f"{term.name}=")
+            self._coords.update({dim: value[dim] for dim in value.indexes if dim not in self.ds.coords})
+            return read_variable(term, value.variable, f"the DataArray {value.name or ''}".strip())
+        several = isinstance(value, pint.Quantity | np.ndarray) and np.ndim(value) > 0
+        if several or isinstance(value, list | tuple):
+            return self._read_list(term, list(value))
+        if isinstance(value, str) and not units.split_quantity(value):
+            raise XmoError(
+                f"{term.name}={value!r} is neither a variable of the Dataset nor a value such as "
+                f'"1 {term.kind.usual[0]}".{suggestion(value, self.ds.variables)}'
+            )
+        number = units.scalar(value, term.kind, term.name)
+        low, high = term.limits
+        unit = "" if term.kind.unit == "1" else f" {term.kind.unit}"
+        if term.group in ("geometry", "surface") and (number < low or number > high):
+            raise XmoError(
+                f"{term.name}={value!r} is {number:g}{unit}, outside the possible {low:g} to {high:g}{unit}. "
+                "Check the value and its unit."
+            )
+        registry = value._REGISTRY if isinstance(value, pint.Quantity) else None
+        same = units.Conversion(1.0, 0.0, term.kind.unit)
+        return Input(
+            term, xr.Variable((), number), same, same.unit, f"{number:.12g}{unit}", KEYWORD, registry
+        )
+
+    def _read_list(self, term: Term, values: list[Any]) -> Input:
+        if term.name not in (*SENSOR_HEIGHTS, "measurement_height") or not values:
+            raise XmoError(
+                f"{term.name}= takes one value, not {len(values)}. For values that vary, pass a DataArray, "
+                "whose dimensions say how."
+            )
+        items = [self.read(term, value) for value in values]
+        stacked = xr.Variable.concat(_broadcast([item.si for item in items]), dim=f"{term.name}s")
+        same = units.Conversion(1.0, 0.0, term.kind.unit)
+        return Input(term, stacked, same, same.unit, ", ".join(item.source for item in items))
+
+    @cached_property
+    def vertical(self) -> Hashable | None:
+        """The dimension of a profile's levels, if the Dataset is a profile."""
+        if "height" not in self:
+            return None
+        given = self.keywords.get("height")
+        names = [given] if isinstance(given, str) else self.candidates("height")[0]
+        if isinstance(given, xr.DataArray):
+            dims = given.dims
+        else:
+            dims = tuple(
+                dim for key in names if key in self.ds.variables for dim in self.ds.variables[key].dims
+            )
+        for dim in ("height", "level", *names):
+            if dim in dims:
+                return dim
+        return dims[0] if given is not None and len(dims) == 1 else None
+
+    def with_core(self, item: Input) -> Input:
+        """`item`, with a list's or the profile's levels as its core dimension if it has them."""
+        dims = item.variable.dims
+        if "height" in dims and self.vertical is None:
+            raise XmoError(
+                f"{item.source} has a 'height' dimension without heights. Give them with "
+                "ds.assign_coords(height=('height', [2, 10], {'units': 'm'}))."
+            )
+        core = next((dim for dim in (f"{item.term.name}s", self.vertical) if dim in dims), None)
+        return item if core is None else replace(item, core=core)
+
+    def coords(self, dims: Iterable[Hashable]) -> xr.Coordinates:
+        """The coordinates for a result on `dims`."""
+        dims = set(dims)
+        kept = [name for name in self.ds.coords if set(self.ds.variables[name].dims) <= dims]
+        indexes = self.ds.xindexes
+        coords = xr.Coordinates(
+            {name: self.ds.variables[name] for name in kept},
+            {name: indexes[name] for name in kept if name in indexes},
+        )
+        extra = {dim: coord.variable for dim, coord in self._coords.items() if dim in dims}
+        return coords.assign(extra) if extra else coords
+
+    def filled(self, item: Input) -> xr.Variable | None:
+        """Where an observation was gap-filled, if the Dataset says.
+
+        Under xmo's names that is `<name>_gap_filled`. The networks' own `H_qc`, `Qh_qc` and `H_F_MDS_QC` are
+        positive where the value was filled.
+        """
+        suffixes = (
+            (GAP_FILLED_SUFFIX,) if item.source == item.term.name else (GAP_FILLED_SUFFIX, "_qc", "_QC")
+        )
+        marks = [self.ds.variables[key] for suffix in suffixes if (key := item.source + suffix) in self.ds]
+        return strip(marks[0])[0] > 0 if marks else None
+
+    def observation(self, name: str) -> Input | None:
+        """A measured flux. An estimate that stands under the same name is refused."""
+        item = self.find(name)
+        if item is not None and ROLE in item.variable.attrs:
+            raise XmoError(
+                f"{item.source} is a result of xmo, not an observation: the measured {name} was probably "
+                "overwritten, by ds.update(fluxes) or the like. Keep the result in a Dataset of its own."
+            )
+        return item
+
+
+def _broadcast(variables: list[xr.Variable]) -> list[xr.Variable]:
+    sizes = {dim: size for variable in variables for dim, size in variable.sizes.items()}
+    return [variable.set_dims(sizes) for variable in variables]

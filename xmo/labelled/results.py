@@ -1,0 +1,110 @@
+"""Names, units and attributes of results."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xmo.errors import XmoError
+from xmo.labelled.vocabulary import TERMS
+from xmo.physics.flags import FLAG_DTYPE, Flag
+from xmo.physics.stability import STABILITY_CLASSES
+from xmo.version import FORMAT_VERSION, __version__
+
+if TYPE_CHECKING:
+    from xmo.labelled.inputs import Input
+
+#: The attribute that marks a variable as a result: "estimate", or "input" for a flux that was given.
+ROLE = "xmo_role"
+
+
+class Label(NamedTuple):
+    """What is said of a result. Codes have no unit; their meanings are in `attrs`."""
+
+    unit: str | None
+    long_name: str
+    standard_name: str | None = None
+    attrs: Mapping[str, Any] | None = None
+
+
+def like_input(name: str) -> Label:
+    """The label of a result that shares its name with an input."""
+    term = TERMS[name]
+    return Label(term.kind.unit, term.long_name, next(iter(term.standard_names), None))
+
+
+_FLAG_ATTRS = {
+    "flag_masks": np.array(list(Flag), dtype=FLAG_DTYPE),
+    "flag_meanings": " ".join(str(flag.name).lower() for flag in Flag),
+}
+_CLASS_ATTRS = {
+    "flag_values": np.arange(len(STABILITY_CLASSES), dtype=np.int8),
+    "flag_meanings": " ".join(STABILITY_CLASSES),
+}
+
+LABELS = {
+    "friction_velocity": like_input("friction_velocity"),
+    "sensible_heat_flux": like_input("sensible_heat_flux"),
+    "latent_heat_flux": like_input("latent_heat_flux"),
+    "momentum_flux": Label("N/m^2", "momentum flux, rho u*^2", "magnitude_of_surface_downward_stress"),
+    "temperature_scale": Label("K", "temperature scale theta*, positive when heat flows down"),
+    "obukhov_length": Label("m", "Obukhov length", "atmosphere_obukhov_length"),
+    "zeta": Label("1", "stability parameter z/L at the (upper) wind height"),
+    "richardson": Label("1", "bulk Richardson number"),
+    "drag_coefficient": Label("1", "drag coefficient", "surface_drag_coefficient_for_momentum_in_air"),
+    "heat_transfer_coefficient": Label(
+        "1", "heat transfer coefficient", "surface_drag_coefficient_for_heat_in_air"
+    ),
+    "aerodynamic_resistance": Label(
+        "s/m", "resistance to heat transfer across the layer", "aerodynamic_resistance"
+    ),
+    "max_downward_heat_flux": Label(
+        "W/m^2", "magnitude of the largest downward heat flux that the wind sustains"
+    ),
+    "wind_residual": Label("m/s", "root-mean-square residual of the fitted wind profile"),
+    "temperature_residual": Label("K", "root-mean-square residual of the fitted temperature profile"),
+    "stability_class": Label(None, "stability class by zeta", None, _CLASS_ATTRS),
+    "flag": Label(None, "what is wrong with a record, or worth knowing about it", "status_flag", _FLAG_ATTRS),
+}
+
+
+def registry_of(inputs: Iterable["Input"]) -> Any:
+    """The registry for the results, or None if they take `units` attributes.
+
+    The data decide. A single quantity, such as a height, counts only if there is nothing but single values.
+    """
+    items = list(inputs)
+    data = [item for item in items if item.variable.ndim > (item.core is not None) or item.route != "keyword"]
+    data = [item for item in data if item.term.group != "geometry"] or items
+    return next((item.registry for item in data if item.registry is not None), None)
+
+
+def labelled(
+    variable: xr.Variable, label: Label, registry: Any = None, role: str = "estimate"
+) -> xr.Variable:
+    """A kernel's output with its attributes, as a quantity if a registry is given."""
+    attrs = {"long_name": label.long_name, **(label.attrs or {}), ROLE: role}
+    if label.standard_name:
+        attrs["standard_name"] = label.standard_name
+    if label.unit is None:
+        return xr.Variable(variable.dims, variable.data, attrs)
+    if registry is None:
+        return xr.Variable(variable.dims, variable.data, {**attrs, "units": label.unit})
+    unit = "" if label.unit == "1" else label.unit.replace("^", "**")
+    return xr.Variable(variable.dims, registry.Quantity(variable.data, unit), attrs)
+
+
+def stored_attributes() -> dict[str, Any]:
+    """The global attributes of anything that a user may store."""
+    return {"Conventions": "CF-1.11", "xmo_version": __version__, "xmo_format_version": FORMAT_VERSION}
+
+
+def check_format(stored: xr.Dataset, subject: str) -> None:
+    """Refuse what a later release wrote in a format that this one does not know."""
+    version = stored.attrs.get("xmo_format_version", FORMAT_VERSION)
+    if int(version) > FORMAT_VERSION:
+        raise XmoError(
+            f"{subject} has xmo_format_version {version}, and xmo {__version__} reads up to {FORMAT_VERSION}. "
+            "Upgrade xmo."
+        )

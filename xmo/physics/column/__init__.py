@@ -1,0 +1,1 @@
+"""Closures above the surface layer. Arrays are (levels, records), with the lowest level first."""

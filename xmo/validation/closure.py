@@ -1,0 +1,143 @@
+"""The surface energy balance: how far the observations close it, and observations scaled so that they do."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xmo.errors import XmoError
+from xmo.labelled import results
+from xmo.labelled.inputs import Inputs
+from xmo.labelled.vocabulary import TERMS, input_attributes
+from xmo.physics.arrays import Array
+from xmo.validation.bootstrap import Bootstrap
+from xmo.validation.clock import DAY, HOUR, clock_of, ticks
+from xmo.validation.groups import lay_out
+from xmo.validation.observations import observed, plausible
+from xmo.validation.reduction import Pair, summarize
+from xmo.validation.scores import SCORES, Score
+from xmo.validation.series import per_series
+from xmo.validation.tables import Scoring, as_dataset
+
+TURBULENT = ("sensible_heat_flux", "latent_heat_flux")
+FACTOR = "closure_factor"
+#: A day's factor comes from this many days on either side, and from at least so many ratios.
+WINDOW_DAYS = 15
+MIN_RATIOS = 5
+
+_STATISTICS = {
+    "n": Score("number of records with all terms", SCORES["n"].formula, None),
+    "ratio": Score("sum of H + LE over sum of available energy", lambda s: s.y / s.x),
+    "residual": Score("mean of available energy minus H + LE", lambda s: -s.e),
+    **{
+        name: SCORES[name] for name in ("slope", "intercept", "orthogonal_slope", "orthogonal_intercept", "r")
+    },
+}
+
+
+def energy_terms(inputs: Inputs, storage: Any = None) -> tuple[xr.Variable, xr.Variable]:
+    """The available energy Rn - G - storage, and the measured H + LE, in W/m^2."""
+    names = ("net_radiation", "ground_heat_flux", *TURBULENT)
+    fixes = {"ground_heat_flux": ', or ground_heat_flux="0 W/m^2" to neglect it'}
+    lacking = [f"no {name}. Pass {name}=...{fixes.get(name, '')}." for name in names if name not in inputs]
+    found = inputs.collect(names, "balance the energy", lacking)
+    available = plausible(found["net_radiation"]) - plausible(found["ground_heat_flux"])
+    if storage is not None:
+        term = TERMS["ground_heat_flux"]
+        try:
+            available = available - plausible(inputs.read(term, storage))
+        except XmoError as error:
+            raise XmoError(str(error).replace(term.name, "storage")) from None
+    sensible, latent = (observed(inputs, name) for name in TURBULENT)
+    assert sensible is not None and latent is not None  # noqa: PT018
+    return available, sensible + latent
+
+
+def closure(
+    ds: xr.Dataset,
+    keywords: Mapping[str, Any],
+    *,
+    storage: Any,
+    by: Any,
+    where: Any,
+    pooled: bool,
+    bootstrap: Bootstrap | None,
+) -> xr.Dataset:
+    """See `ds.mo.closure`."""
+    inputs = Inputs(ds, keywords)
+    available, turbulent = energy_terms(inputs, storage)
+    layout = lay_out(inputs, [turbulent, available], by=by, where=where, pooled=pooled, daily=bool(bootstrap))
+    scoring = Scoring(_STATISTICS, bootstrap)
+    variables = summarize([Pair(available, [turbulent])], layout, scoring)
+    attrs = {"available_energy": "Rn - G" if storage is None else "Rn - G - storage"}
+    table = as_dataset(
+        {name: variable[..., 0, 0] for name, variable in variables.items()},
+        scoring.long_names,
+        inputs,
+        layout,
+        {},
+        attrs | (bootstrap.attrs if bootstrap else {}),
+    )
+    for name, variable in table.data_vars.items():
+        if str(name).startswith("residual") or "intercept" in str(name):
+            variable.attrs["units"] = "W/m^2"
+    return table
+
+
+def _factors(time: Array, available: Array, turbulent: Array) -> tuple[Array]:
+    """For each record of one tower, the median of the ratios about noon and midnight on the days around."""
+    day, hour = time // DAY, time % DAY / HOUR
+    ratio = available / turbulent
+    steady = ((hour >= 22) | (hour <= 2.5) | ((hour >= 10) & (hour <= 14.5))) & np.isfinite(ratio)
+    if not steady.any():
+        return (np.full(time.shape, np.nan),)
+    low, high = np.quantile(ratio[steady], [0.25, 0.75])
+    pool = np.flatnonzero(steady & (ratio >= low - 1.5 * (high - low)) & (ratio <= high + 1.5 * (high - low)))
+    pool = pool[np.argsort(day[pool], kind="stable")]
+    days, position = np.unique(day, return_inverse=True)
+    starts, stops = (np.searchsorted(day[pool], days + shift) for shift in (-WINDOW_DAYS, WINDOW_DAYS + 1))
+    ratios, daily = ratio[pool], np.full(days.size, np.nan)
+    for i in np.flatnonzero(stops - starts >= MIN_RATIOS):
+        daily[i] = np.median(ratios[starts[i] : stops[i]])
+    return (np.where(daily > 0, daily, np.nan)[position],)
+
+
+def _closed(inputs: Inputs, storage: Any) -> tuple[xr.Variable, dict[str, xr.Variable]]:
+    """The factor, and the measured H and LE times it."""
+    terms = energy_terms(inputs, storage)
+    clock = clock_of(inputs.ds, "close the energy balance")
+    (factor,) = per_series(_factors, clock.dim, [clock.variable(ticks, *terms), *terms], 1)
+    measured = {name: observed(inputs, name) for name in TURBULENT}
+    return factor, {name: values * factor for name, values in measured.items() if values is not None}
+
+
+def closed_inputs(inputs: Inputs) -> Inputs:
+    """`inputs` with the corrected H and LE in place of the measured."""
+    if FACTOR in inputs.ds:
+        raise XmoError(
+            "This Dataset comes from close_energy_balance(), so it is corrected. Leave out bowen=True."
+        )
+    corrected = _closed(inputs, None)[1]
+    return Inputs(
+        inputs.ds,
+        inputs.keywords | {name: xr.DataArray(v, attrs={"units": "W/m^2"}) for name, v in corrected.items()},
+    )
+
+
+def close_energy_balance(ds: xr.Dataset, keywords: Mapping[str, Any], storage: Any) -> xr.Dataset:
+    """See `ds.mo.close_energy_balance`."""
+    if FACTOR in ds:
+        raise XmoError("This Dataset comes from close_energy_balance() already. Call it on the measured one.")
+    inputs = Inputs(ds, keywords)
+    factor, corrected = _closed(inputs, storage)
+    items = inputs.collect(TURBULENT, "close the energy balance")
+    registry = results.registry_of(items.values())
+    closed = ds.copy()
+    for name, values in corrected.items():
+        attrs = input_attributes(name, "W/m^2") | {"comment": f"measured value times {FACTOR}"}
+        if registry is not None:
+            values = values.copy(data=registry.Quantity(values.data, attrs.pop("units").replace("^", "**")))
+        closed[name] = xr.Variable(values.dims, values.data, attrs)
+    label = {"long_name": "factor on H and LE that closes the energy balance"}
+    return closed.assign({FACTOR: xr.Variable(factor.dims, factor.data, label | {"units": "1"})})

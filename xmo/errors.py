@@ -20,6 +20,10 @@ class XmoWarning(UserWarning):
     """A result was computed, but under a condition that its user should know."""
 
 
+class UnknownKeywordError(XmoError, TypeError):
+    """A call has a keyword that the function does not take."""
+
+
 class MissingExtraError(XmoError, ImportError):
     """An optional dependency is not installed."""
 

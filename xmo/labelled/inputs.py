@@ -16,6 +16,7 @@ from xmo.labelled.vocabulary import ALTERNATIVES, GAP_FILLED_SUFFIX, SENSOR_HEIG
 
 #: Why a variable was taken for an input, best first.
 KEYWORD, NAME, STANDARD_NAME, NETWORK_NAME = "keyword", "xmo name", "standard_name", "network name"
+_LISTS = (*SENSOR_HEIGHTS, "measurement_height", "scalar_height", "output_height")
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Input:
 
 def strip(variable: xr.Variable) -> tuple[xr.Variable, str | None, Any]:
     """A variable's magnitudes, the spelling of its unit if it has one, and its registry if it is quantified."""
-    data = variable.data if variable.chunks is not None or variable._in_memory else None
+    data = variable._data  # `.data` would load a variable that is still in its file
     quantity = data if isinstance(data, pint.Quantity) else getattr(data, "_meta", None)
     if not isinstance(quantity, pint.Quantity):
         spelling = variable.attrs.get("units", variable.attrs.get("unit"))
@@ -221,7 +222,7 @@ class Inputs:
         )
 
     def _read_list(self, term: Term, values: list[Any]) -> Input:
-        if term.name not in (*SENSOR_HEIGHTS, "measurement_height") or not values:
+        if term.name not in _LISTS or not values:
             raise XmoError(
                 f"{term.name}= takes one value, not {len(values)}. For values that vary, pass a DataArray, "
                 "whose dimensions say how."

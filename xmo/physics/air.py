@@ -81,6 +81,11 @@ def pressure_from_elevation(elevation: Array) -> Array:
     return STANDARD_PRESSURE * np.power(1 - 2.25577e-5 * elevation, 5.25588)
 
 
+def pressure_above(pressure: Array, temperature: Array, rise: Array) -> Array:
+    """The hydrostatic pressure `rise` metres higher, in a layer of that temperature."""
+    return pressure * np.exp(-GRAVITY / GAS_CONSTANT * rise / temperature)
+
+
 def surface_temperature_from_longwave(outgoing: Array, incoming: Array, emissivity: Array) -> Array:
     """Invert `outgoing = emissivity sigma T^4 + (1 - emissivity) incoming`."""
     return np.sqrt(np.sqrt((outgoing - (1 - emissivity) * incoming) / (emissivity * STEFAN_BOLTZMANN)))

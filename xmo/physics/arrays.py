@@ -4,7 +4,7 @@ The last axis runs over records. A value that all records share has length 1 the
 nothing per record. A profile has its levels on the axis before.
 """
 
-import dataclasses
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -54,16 +54,22 @@ class PerRecord:
     """Base of dataclasses whose arrays run over records, so that `take` can select from them."""
 
 
+def transform(item: T, function: Callable[[Array], Array]) -> T:
+    """`function` of an array, or a `PerRecord` dataclass with `function` of all its arrays."""
+    if isinstance(item, np.ndarray):
+        return function(item)  # type: ignore[return-value]
+    if isinstance(item, PerRecord):
+        changed = object.__new__(type(item))
+        vars(changed).update((name, transform(value, function)) for name, value in vars(item).items())
+        return changed
+    return item
+
+
 def take(item: T, index: Array) -> T:
     """The records `index` (not empty) of an array, or of all arrays in a `PerRecord` dataclass."""
-    if isinstance(item, np.ndarray):
-        return item if item.shape[-1] == 1 else item.take(index, axis=-1)  # type: ignore[return-value]
-    if isinstance(item, PerRecord):
-        taken = object.__new__(type(item))
-        for field in dataclasses.fields(item):  # type: ignore[arg-type]
-            object.__setattr__(taken, field.name, take(getattr(item, field.name), index))
-        return taken
-    return item
+    return transform(
+        item, lambda array: array if array.shape[-1] == 1 else array.take(index, -1, mode="wrap")
+    )
 
 
 def arrays_of(item: Any) -> list[Array]:
@@ -71,6 +77,19 @@ def arrays_of(item: Any) -> list[Array]:
     if isinstance(item, np.ndarray):
         return [item]
     if isinstance(item, PerRecord):
-        fields = dataclasses.fields(item)  # type: ignore[arg-type]
-        return [array for field in fields for array in arrays_of(getattr(item, field.name))]
+        return [array for value in vars(item).values() for array in arrays_of(value)]
     return []
+
+
+def distinct(item: PerRecord, resolution: float = 0.0) -> tuple[Array, Array]:
+    """One record of each kind in `item`, and for every record the position of its kind among those.
+
+    With a `resolution`, magnitudes count as alike if their logarithms round to the same multiple of it.
+    """
+    key = np.zeros(1, np.uint64)
+    for array in arrays_of(item):
+        for row in array.reshape(-1, array.shape[-1]) if array.shape[-1] > 1 else ():
+            values = np.rint(np.log(np.abs(row)) / resolution) if resolution else row
+            key = (key ^ values.astype(np.float64).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+            key ^= key >> np.uint64(32)
+    return np.unique(key, return_index=True, return_inverse=True)[1:]

@@ -17,6 +17,12 @@ from xmo.physics.arrays import Array
 ROOT3 = sqrt(3)
 
 
+def with_numerical_slope(function: Callable[[Array], Array], s: Array) -> tuple[Array, Array]:
+    """A function's value, and its derivative by ln|s| from a finite difference."""
+    value, wide = function(s), 1e-3 if s.dtype == np.float32 else 1e-7
+    return value, (function(s * (1 + wide)) - value) / wide
+
+
 class Curve(ABC):
     """phi and psi of momentum or of heat, for zeta of one sign."""
 
@@ -37,8 +43,7 @@ class Curve(ABC):
 
     def with_slope(self, s: Array) -> tuple[Array, Array]:
         """phi and its derivative by ln|s|."""
-        phi = self.phi(s)
-        return phi, (self.phi(s * (1 + 1e-7)) - phi) * 1e7
+        return with_numerical_slope(self.phi, s)
 
 
 class _Differenced(Curve):
@@ -67,6 +72,20 @@ class Linear(_Differenced):
 
     def with_slope(self, s: Array) -> tuple[Array, Array]:
         return self.phi(s), self.slope * s
+
+
+@dataclass(frozen=True)
+class Flattened(Curve):
+    """Linear up to s = 1, and with a slope of 1 beyond (Pleim 2006, Eqs. 14 and 15). phi jumps there."""
+
+    beta: float
+    prandtl: float = 1.0
+
+    def phi(self, s: Array) -> Array:
+        return self.prandtl * (1 + np.where(s <= 1, self.beta * s, s))
+
+    def psi(self, s: Array) -> Array:
+        return self.prandtl * np.where(s <= 1, -self.beta * s, 1 - self.beta - s)
 
 
 @dataclass(frozen=True)
@@ -121,12 +140,16 @@ class Holtslag(Curve):
         term = self.a * s
         return term, term
 
+    def _decay(self, s: Array) -> tuple[Array, Array]:
+        """-d s, and b exp(-d s)."""
+        # The floor changes nothing, and keeps exp away from its slow underflow path.
+        exponent = np.maximum(-0.35 * s, -60)
+        return exponent, self.b * np.exp(exponent)
+
     def _both(self, s: Array) -> tuple[Array, Array]:
         """-psi - b c/d, and phi - 1."""
         growth, rise = self._growth(s)
-        # The floor changes nothing, and keeps exp away from its slow underflow path.
-        exponent = np.maximum(-0.35 * s, -60)
-        decay = self.b * np.exp(exponent)
+        exponent, decay = self._decay(s)
         return growth + (s - 5 / 0.35) * decay, rise + s * (6 + exponent) * decay
 
     def phi(self, s: Array) -> Array:
@@ -139,6 +162,16 @@ class Holtslag(Curve):
         (drop, rise), (drop0, rise0) = self._both(upper), self._both(lower)
         return drop0 - drop, rise - rise0
 
+    def _growth_slope(self, s: Array) -> tuple[Array, Array]:
+        """The first and second derivatives of the growing term by ln s."""
+        return self._growth(s)
+
+    def with_slope(self, s: Array) -> tuple[Array, Array]:
+        rise, bend = self._growth_slope(s)
+        exponent, decay = self._decay(s)
+        decay *= s
+        return 1 + rise + (6 + exponent) * decay, bend + (6 + exponent * (8 + exponent)) * decay
+
 
 @dataclass(frozen=True)
 class BeljaarsHeat(Holtslag):
@@ -148,6 +181,11 @@ class BeljaarsHeat(Holtslag):
         base = 1 + (2 / 3 * self.a) * s
         root = np.sqrt(base)
         return base * root, self.a * s * root
+
+    def _growth_slope(self, s: Array) -> tuple[Array, Array]:
+        scaled = self.a * s
+        root = np.sqrt(1 + 2 / 3 * scaled)
+        return scaled * root, scaled * (1 + scaled) / root
 
 
 @dataclass(frozen=True)
@@ -260,7 +298,7 @@ class Convective(Curve):
         return v * kansas + (1 - v) * free
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Given(Curve):
     """One side of a user's functions. Without a psi, phi is integrated numerically."""
 

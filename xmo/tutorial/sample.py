@@ -12,11 +12,12 @@ def open_dataset() -> xr.Dataset:
     of 2.8 m and a nominal canopy height of 0.3 m. The data are Dennis Baldocchi's and his group's
     (doi:10.17190/AMF/1246149, CC BY 4.0); the attributes hold the citation.
 
-    Examples:
-        >>> import xmo
-        >>> ds = xmo.tutorial.open_dataset()
-        >>> ds.sizes["time"], ds.attrs["site"]
-        (17520, 'US-Tw3')
+    Examples
+    --------
+    >>> import xmo
+    >>> ds = xmo.tutorial.open_dataset()
+    >>> ds.sizes["time"], ds.attrs["site"]
+    (17520, 'US-Tw3')
     """
     with resources.as_file(resources.files("xmo.tutorial") / "US-Tw3_2014.nc") as path:
         # The packing that keeps the file small must not follow changed values into a user's own files.

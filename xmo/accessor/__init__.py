@@ -1,0 +1,14 @@
+"""`ds.mo`: typed signatures and docstrings that delegate. Each group of methods has a file."""
+
+import xarray as xr
+
+from xmo.accessor.calibration import CalibrationMethods
+from xmo.accessor.column import ColumnMethods
+from xmo.accessor.plotting import PlottingMethods
+from xmo.accessor.surface import SurfaceMethods
+from xmo.accessor.validation import ValidationMethods
+
+
+@xr.register_dataset_accessor("mo")
+class MoAccessor(SurfaceMethods, ValidationMethods, CalibrationMethods, ColumnMethods, PlottingMethods):
+    """Monin-Obukhov stability and turbulent fluxes of a Dataset. Start with `ds.mo.describe()`."""

@@ -1,0 +1,289 @@
+"""`ds.mo`: inputs, stability, fluxes and profiles."""
+
+import os
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, Unpack, get_args
+
+import xarray as xr
+
+from xmo.accessor.base import Part, explicit
+from xmo.errors import XmoError, check_choice
+from xmo.labelled.keywords import Heights, InputKeywords, PlainKeywords, Value
+from xmo.methods import provenance
+from xmo.methods.assign import assign
+from xmo.methods.choices import Branch, HeightConvention, Latent, Method, Surface
+from xmo.methods.fluxes import plan_fluxes, plan_richardson, plan_stability
+from xmo.methods.keywords import FluxKeywords, KbLike, RoughnessLike, RslLike, SchemeLike, TopLike
+from xmo.methods.observed import plan_observed
+from xmo.methods.plan import Plan
+from xmo.methods.profiles import plan_profile
+from xmo.physics.universal import FunctionsLike
+
+if TYPE_CHECKING:
+    from xmo.methods.describe import Description
+
+Calibration = xr.Dataset | str | os.PathLike[str] | None
+_DEFAULTS = {
+    "method": "bulk",
+    "scheme": "exact",
+    "surface": "land",
+    "latent": "auto",
+    "branch": "less_stable",
+    "height_convention": "z",
+}
+
+
+def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of a call that are not at their defaults, from its `locals()`."""
+    merged = {**arguments, **arguments.get("inputs", {})}
+    return {
+        name: value
+        for name, value in merged.items()
+        if name not in ("self", "inputs")
+        and value is not None
+        and value is not False
+        and not (isinstance(value, str) and _DEFAULTS.get(name) == value)
+    }
+
+
+def _run(planner: Callable[..., Plan], ds: xr.Dataset, keywords: dict[str, Any]) -> xr.Dataset:
+    options = dict(keywords)
+    calibration, uncertainty = options.pop("calibration", None), options.pop("uncertainty", None)
+    if calibration is None:
+        plan = planner(ds, **options)
+    else:
+        from xmo.validation.calibration import calibrated_plan
+
+        plan = calibrated_plan(planner, ds, calibration, options)
+    if uncertainty is not None:
+        from xmo.methods.uncertainty import with_uncertainty
+
+        plan = with_uncertainty(plan, uncertainty)
+    return provenance.remember_call(plan.run(), keywords)
+
+
+class SurfaceMethods(Part):
+    """Inputs, stability, fluxes and profiles."""
+
+    @explicit
+    def assign(self, **inputs: Unpack[InputKeywords]) -> xr.Dataset:
+        """A new Dataset that holds these inputs under xmo's names, so that later calls need no keywords.
+
+        Each keyword takes a variable's name, a text such as "42 m", a pint quantity or a DataArray.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> ds = xmo.tutorial.open_dataset().mo.assign(canopy_height="45 cm")
+        >>> float(ds["canopy_height"]), ds["canopy_height"].attrs["units"]
+        (0.45, 'm')
+        """
+        return assign(self._ds, inputs)
+
+    @explicit
+    def describe(self, **inputs: Unpack[InputKeywords]) -> "Description":
+        """What was found, derived, assumed or missing, and which methods can run.
+
+        It names the likely unit of values that contradict their own. Of a lazy Dataset it reads a few chunks.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> xmo.tutorial.open_dataset().mo.describe().runnable
+        ['bulk', 'flux', 'observed']
+        """
+        from xmo.methods.describe import describe
+
+        return describe(self._ds, inputs)
+
+    @explicit
+    def richardson(
+        self,
+        *,
+        kind: Literal["bulk", "gradient"] = "bulk",
+        method: Literal["bulk", "gradient"] = "bulk",
+        surface: Surface = "land",
+        roughness: RoughnessLike | None = None,
+        **inputs: Unpack[InputKeywords],
+    ) -> xr.DataArray:
+        """The Richardson number, (g/T) (dtheta/dz)/(dU/dz)^2. It is NaN where a record is missing, invalid or calm.
+
+        Parameters
+        ----------
+        kind
+            "bulk" is one number for the layer. "gradient" is one between each two levels of a profile.
+        method
+            The layer of the bulk number: from the surface, or with "gradient" between two levels.
+        surface, roughness
+            As in `fluxes`. They give d, and the humidity of a wet surface.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> xmo.tutorial.open_dataset().mo.richardson().dims
+        ('time',)
+        """
+        keywords = _given(locals())
+        check_choice("kind", keywords.pop("kind"), ("bulk", "gradient"))
+        if kind == "gradient":
+            from xmo.methods.column import gradient_richardson
+
+            if unused := keywords.keys() - inputs.keys():
+                raise XmoError(f"{unused.pop()}= belongs to kind='bulk'. Leave it out with kind='gradient'.")
+            return gradient_richardson(self._ds, keywords)
+        result = plan_richardson(self._ds, **keywords).run()
+        return result["richardson"].assign_attrs(
+            {key: result.attrs[key] for key in ("inputs", "xmo_format_version")}
+        )
+
+    @explicit
+    def stability(
+        self,
+        *,
+        method: Literal[Method, "observed"] = "bulk",
+        calibration: Calibration = None,
+        **inputs: Unpack[FluxKeywords],
+    ) -> xr.Dataset:
+        """`richardson`, `zeta`, `obukhov_length`, `stability_class` and `flag`. The keywords are those of `fluxes`.
+
+        With `method="observed"`, L and zeta come from the measured u*, H and LE, and there is no `richardson`.
+        The classes change at |zeta| = 0.05 and 1.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> stability = xmo.tutorial.open_dataset().mo.stability(scheme="yang2001")
+        >>> stability["stability_class"].attrs["flag_meanings"]
+        'unknown very_unstable unstable neutral stable very_stable'
+        """
+        keywords = _given(locals())
+        check_choice("method", method, (*get_args(Method), "observed"))
+        if method != "observed":
+            return _run(plan_stability, self._ds, keywords)
+        return plan_observed(
+            self._ds, **{name: keywords[name] for name in keywords.keys() - {"method"}}
+        ).run()
+
+    @explicit
+    def fluxes(
+        self,
+        *,
+        method: Method = "bulk",
+        scheme: SchemeLike = "exact",
+        functions: FunctionsLike | None = None,
+        rsl: RslLike | None = None,
+        surface: Surface = "land",
+        roughness: RoughnessLike | None = None,
+        kb_inverse: KbLike = None,
+        sublayer_height: TopLike = None,
+        element_spacing: Value = None,
+        gustiness: bool | float = False,
+        height_convention: HeightConvention = "z",
+        von_karman: float | None = None,
+        latent: Latent = "auto",
+        branch: Branch = "less_stable",
+        scalar: Value = None,
+        surface_scalar: Value = None,
+        scalar_height: Heights = None,
+        schmidt_number: float | None = None,
+        calibration: Calibration = None,
+        uncertainty: Mapping[str, Value] | None = None,
+        **inputs: Unpack[PlainKeywords],
+    ) -> xr.Dataset:
+        """Turbulent fluxes, stability and transfer coefficients by Monin-Obukhov similarity.
+
+        The result is lazy if the inputs are. A bad record is NaN, and `flag` says why. Any input that `describe`
+        lists is a keyword too, and takes a variable's name, a text such as "42 m", a quantity or a DataArray.
+
+        Parameters
+        ----------
+        method
+            "bulk": one level and the surface. "gradient": two levels. "profile": a least-squares fit to all
+            levels above the canopy. "flux": u* and L from the wind and a given H.
+        scheme
+            How zeta follows from the Richardson number: a name in `xmo.schemes()`, or a `xmo.models.Scheme`.
+        functions
+            The universal functions: a name, `{"stable": ..., "unstable": ...}`, or your own object (see
+            `xmo.functions`). The default is the scheme's own, which for "exact" is "beljaars1991".
+        rsl
+            The correction for the roughness sublayer. Between levels, use "deridder2010_integral".
+        surface
+            "ocean" and "sea_ice" bring their own roughness, and a saturated surface.
+        roughness
+            The model for d and z0m where they are not given. The default is 2/3 and 1/10 of the canopy height.
+        kb_inverse
+            ln(z0m/z0h): a value, "z0m/10", or a model that is solved together with u*. The default is 2.
+        sublayer_height
+            Z* above the ground: a length, a multiple of the canopy height such as "2.5 h", a rule's name, or a
+            function of the canopy height and the Obukhov length, in metres. The default is "2 h".
+        element_spacing
+            The distance between trees or houses, for the rules "garratt1980" and "cellier1992".
+        gustiness
+            Add the convective velocity w* to the wind, with this coefficient (True is 1).
+        height_convention
+            "z+z0m" adds z0m to all heights, so that the wind vanishes at z = 0, as in ECMWF's model.
+        von_karman
+            The default is the constant that the functions were published with.
+        latent
+            "auto" takes the latent heat flux from a humidity difference if there is one, with sublimation over
+            sea ice and frozen land. "residual" is net radiation less the ground and sensible heat fluxes.
+        branch
+            Which root `method="flux"` takes in stable air: the first or the second.
+        scalar, surface_scalar, scalar_height
+            A mole fraction or mass ratio, such as CO2, whose flux is returned as `scalar_flux`. It stands on
+            levels, or for "bulk" and "flux" has a surface value.
+        schmidt_number
+            Of that scalar, for its quasi-laminar resistance at the surface. The default is that of heat.
+        calibration
+            The result of `calibrate`, or the path of its file.
+        uncertainty
+            Standard errors of inputs, such as `{"wind_speed": "0.1 m/s"}`, which add those of u* and H.
+
+        Examples
+        --------
+        >>> import xarray as xr, xmo
+        >>> fluxes = xr.Dataset().mo.fluxes(
+        ...     wind_speed="3 m/s", air_temperature="20 degC", surface_temperature="22 degC",
+        ...     air_pressure="1000 hPa", measurement_height="30 m", canopy_height="20 m", rsl="deridder2010",
+        ... )
+        >>> round(float(fluxes["sensible_heat_flux"]), 1), fluxes["sensible_heat_flux"].attrs["units"]
+        (144.4, 'W/m^2')
+        """
+        return _run(plan_fluxes, self._ds, _given(locals()))
+
+    @explicit
+    def profile(
+        self,
+        fluxes: xr.Dataset,
+        heights: Heights,
+        *,
+        calibration: Calibration = None,
+        **inputs: Unpack[FluxKeywords],
+    ) -> xr.Dataset:
+        """Wind, temperature and humidity at other heights, by the functions and correction that made `fluxes`.
+
+        At the measurement height it returns the measurement (or the fit, for `method="profile"`). Humidity comes
+        with a latent heat flux. A height inside the canopy is NaN and flagged.
+
+        Parameters
+        ----------
+        fluxes
+            The result of `fluxes` on this Dataset. It remembers its keywords. Once it has been saved or
+            dequantified, pass those again that were objects or DataArrays.
+        heights
+            Above the ground, such as `["2 m", "10 m"]`.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> ds = xmo.tutorial.open_dataset()
+        >>> ds.mo.profile(ds.mo.fluxes(), heights=["2 m", "10 m"])["wind_speed"].dims
+        ('time', 'height')
+        """
+        if not isinstance(fluxes, xr.Dataset):
+            raise XmoError(
+                f"profile() takes the Dataset that fluxes() returned; got {type(fluxes).__name__}."
+            )
+        keywords = provenance.recall(fluxes, _given({"calibration": calibration, **inputs}))
+        return _run(partial(plan_profile, fluxes=fluxes, heights=heights), self._ds, keywords)

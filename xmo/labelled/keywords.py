@@ -1,0 +1,96 @@
+"""The inputs as keywords, and signatures that list every keyword."""
+
+import functools
+import inspect
+import typing
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, TypedDict, TypeVar
+
+import pint
+import xarray as xr
+
+from xmo.errors import UnknownKeywordError, suggestion
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+#: A variable's name, a text such as "42 m", a quantity, a DataArray, or a number where there is no unit.
+Value: TypeAlias = str | float | pint.Quantity | xr.DataArray | None
+Heights: TypeAlias = Value | Sequence[Value]
+
+
+class PlainKeywords(TypedDict, total=False):
+    """The inputs of the vocabulary that only ever take values."""
+
+    wind_speed: Value
+    eastward_wind: Value
+    northward_wind: Value
+    wind_direction: Value
+    air_temperature: Value
+    air_pressure: Value
+    specific_humidity: Value
+    relative_humidity: Value
+    vapor_pressure: Value
+    vapor_pressure_deficit: Value
+    dew_point: Value
+    surface_temperature: Value
+    longwave_out: Value
+    longwave_in: Value
+    emissivity: Value
+    surface_specific_humidity: Value
+    surface_relative_humidity: Value
+    sea_ice_fraction: Value
+    shortwave_in: Value
+    ppfd: Value
+    net_radiation: Value
+    ground_heat_flux: Value
+    precipitation: Value
+    height: Value
+    measurement_height: Heights
+    wind_height: Heights
+    temperature_height: Heights
+    humidity_height: Heights
+    canopy_height: Value
+    leaf_area_index: Value
+    displacement_height: Value
+    roughness_length: Value
+    roughness_length_heat: Value
+    boundary_layer_height: Value
+    elevation: Value
+    friction_velocity: Value
+    sensible_heat_flux: Value
+    latent_heat_flux: Value
+
+
+class InputKeywords(PlainKeywords, total=False):
+    """Every input of the vocabulary. In `fluxes`, these two also take models."""
+
+    kb_inverse: Value
+    sublayer_height: Value
+
+
+def explicit(function: F) -> F:
+    """Refuse a misspelt keyword with the nearest right one, and spell out `**inputs: Unpack[...]`.
+
+    Editors and type checkers read the keywords from the TypedDict; `help` and Jupyter read them from the
+    signature that is set here.
+    """
+    signature = inspect.signature(function)
+    parameters = dict(signature.parameters)
+    for name, parameter in signature.parameters.items():
+        if parameter.kind is parameter.VAR_KEYWORD:
+            del parameters[name]
+            for keyword, kind in typing.get_args(parameter.annotation)[0].__annotations__.items():
+                shown = parameter.empty if kind in (Value, Heights) else kind
+                spelled = inspect.Parameter(keyword, parameter.KEYWORD_ONLY, default=None, annotation=shown)
+                parameters.setdefault(keyword, spelled)
+
+    @functools.wraps(function)
+    def checked(*args: Any, **keywords: Any) -> Any:
+        for keyword in keywords:
+            if keyword not in parameters:
+                hint = suggestion(keyword, parameters.keys() - {"self"}) or " Its help lists them."
+                raise UnknownKeywordError(f"{function.__name__}() has no keyword {keyword!r}.{hint}")
+        return function(*args, **keywords)
+
+    checked.__signature__ = signature.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
+    return typing.cast(F, checked)

@@ -1,0 +1,211 @@
+"""What a Dataset offers: the inputs found, what would be assumed, and which methods can run."""
+
+import html
+import textwrap
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import dask
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xmo.errors import XmoError, XmoWarning
+from xmo.labelled import units
+from xmo.labelled.inputs import KEYWORD, NAME, Input, Inputs
+from xmo.labelled.vocabulary import TERMS
+from xmo.methods.choices import Method
+from xmo.methods.fluxes import plan_fluxes
+from xmo.methods.observed import plan_observed
+from xmo.methods.plan import Plan
+
+#: Of a lazy variable, this many chunks are read; of a large one, about this many values are looked at.
+_CHUNKS, _VALUES = 4, 500_000
+#: Inputs that no site keeps below these values (in SI) for days, but that a wrong unit puts there.
+_NEVER_ALWAYS_BELOW = {"relative_humidity": 0.011, "specific_humidity": 3e-5}
+_WIDTH = 110
+
+
+@dataclass(frozen=True, repr=False)
+class Description:
+    """The result of `ds.mo.describe()`. It prints as text, and shows as a table in Jupyter.
+
+    Attributes
+    ----------
+    found
+        A row for each input: where it comes from, its unit, the share of its values that is there, and their range.
+    problems
+        Inputs that cannot be read, or whose values contradict their unit.
+    assumed
+        What the first method that can run would derive or assume.
+    methods
+        For each method, None if it can run, or else what it lacks.
+    notes
+        What the reader of the file had to say.
+    """
+
+    title: str
+    found: pd.DataFrame
+    problems: tuple[str, ...]
+    assumed: tuple[str, ...]
+    methods: Mapping[str, str | None]
+    notes: tuple[str, ...]
+
+    @property
+    def runnable(self) -> list[str]:
+        """The methods that can run. "observed" is that of `stability`."""
+        return [method for method, lacking in self.methods.items() if lacking is None]
+
+    def _table(self) -> pd.DataFrame:
+        formats = {"present": "{:.0%}", "min": "{:.5g}", "max": "{:.5g}"}
+        columns = {
+            name: ["" if np.isnan(x) else text.format(x) for x in self.found[name]]
+            for name, text in formats.items()
+        }
+        return self.found.assign(**columns).rename_axis(None)
+
+    def _sections(self) -> dict[str, tuple[str, ...]]:
+        missing = tuple(f"{method}: {lacking}" for method, lacking in self.methods.items() if lacking)
+        sections = {
+            "Problems": self.problems,
+            "Notes from the file": self.notes,
+            "Derived or assumed": self.assumed,
+            "Methods that can run": (", ".join(self.runnable) or "none",),
+            "Missing for the other methods": missing,
+        }
+        return {title: lines for title, lines in sections.items() if lines}
+
+    def __repr__(self) -> str:
+        table = self._table().to_string() if len(self.found) else "no inputs"
+        parts = [self.title, "Found\n" + textwrap.indent(table, "  ")]
+        for title, lines in self._sections().items():
+            wrapped = (
+                textwrap.fill(line, _WIDTH, initial_indent="  ", subsequent_indent="    ") for line in lines
+            )
+            parts.append("\n".join([title, *wrapped]))
+        return "\n\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><strong>{html.escape(self.title)}</strong></p>", self._table().to_html(border=0)]
+        for title, lines in self._sections().items():
+            items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
+            parts.append(f"<p><strong>{title}</strong></p><ul>{items}</ul>")
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _pieces(variable: xr.Variable) -> list[Any]:
+    """Arrays that stand for a variable: itself, a stride through it, or a few chunks spread over it."""
+    if variable.chunks is None:
+        axis = int(np.argmax(variable.shape)) if variable.ndim else None
+        step = max(1, variable.size // _VALUES) | 1  # odd, so that it does not keep to one time of day
+        return [
+            variable.values
+            if axis is None
+            else variable.isel({variable.dims[axis]: slice(None, None, step)}).values
+        ]
+    data = variable.data
+    spots = {tuple(int((i + 0.5) / _CHUNKS * number) for number in data.numblocks) for i in range(_CHUNKS)}
+    return [data.blocks[spot] if spot else data for spot in sorted(spots)]
+
+
+def _possible(values: np.ndarray, item: Input, conversion: units.Conversion) -> np.ndarray:
+    si = values * conversion.scale + conversion.offset
+    return (si >= item.term.limits[0]) & (si <= item.term.limits[1])
+
+
+def _implausible(values: np.ndarray, item: Input, conversion: units.Conversion) -> bool:
+    floor = _NEVER_ALWAYS_BELOW.get(item.term.name)
+    faint = floor is not None and values.size >= 24 and 0 < values.max() * conversion.scale < floor
+    return bool(faint or _possible(values, item, conversion).mean() < 0.5)
+
+
+def _doubt(item: Input, values: np.ndarray) -> str | None:
+    """What is wrong with an input's values, if anything."""
+    if not values.size:
+        return None
+    subject = item.source if item.source == item.term.name else f"{item.source} ({item.term.name})"
+    real = values[~np.isin(values, (-9999, -6999, 9999, -999))]
+    if real.size and _implausible(real, item, item.conversion):
+        readings = ((unit, units.read_unit(unit, item.term.kind)) for unit in item.term.kind.usual)
+        likely = next(
+            (unit for unit, reading in readings if reading and not _implausible(real, item, reading)), None
+        )
+        fix = (
+            f"The unit is likely {likely}: correct its 'units' attribute."
+            if likely
+            else "Check it, and its unit."
+        )
+        return f"{subject} is about {np.median(real):.5g} {item.spelling}, which is not plausible. {fix}"
+    if impossible := int((~_possible(values, item, item.conversion)).sum()):
+        example = values[~_possible(values, item, item.conversion)][0]
+        return f"{subject} has {impossible} impossible values, such as {example:g} {item.spelling}. They are flagged, not used."
+    return None
+
+
+def _title(ds: xr.Dataset, lazy: bool) -> str:
+    parts = [str(ds.attrs["site"])] if "site" in ds.attrs else []
+    parts += [f"{dim}: {size}" for dim, size in ds.sizes.items()] or ["one record"]
+    if "time" in ds.indexes and ds.sizes["time"]:
+        parts.append(f"{ds.indexes['time'].min()} to {ds.indexes['time'].max()}")
+    return ", ".join(parts) + " (lazy: the figures are from a few chunks)" * lazy
+
+
+def _origin(item: Input) -> str:
+    column = item.variable.attrs.get("source_name")
+    return str(column or item.source) if item.route in (NAME, KEYWORD) else f"{item.source} (by {item.route})"
+
+
+def _try(ds: xr.Dataset, keywords: Mapping[str, Any], method: str) -> Plan | str:
+    """A method's plan, or what it lacks."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=XmoWarning):
+            return (
+                plan_observed(ds, **keywords)
+                if method == "observed"
+                else plan_fluxes(ds, method=method, **keywords)
+            )
+    except XmoError as error:
+        text = str(error).replace("\n- ", " ")
+        return text.partition(":")[2].strip() if text.startswith("Cannot ") else text
+
+
+def describe(ds: xr.Dataset, keywords: Mapping[str, Any]) -> Description:
+    source, found, problems = Inputs(ds, keywords), {}, []
+    for name in TERMS:
+        try:
+            if (item := source.find(name)) is not None:
+                found[name] = item
+        except XmoError as error:
+            problems.append(str(error))
+
+    rows = {}
+    (samples,) = dask.compute({name: _pieces(item.variable) for name, item in found.items()})
+    for name, item in found.items():
+        sample = np.concatenate([np.ravel(piece) for piece in samples[name]]).astype(np.float64)
+        values = sample[~np.isnan(sample)]
+        extent = (values.min(), values.max()) if values.size else (np.nan, np.nan)
+        rows[name] = (_origin(item), item.spelling, values.size / max(sample.size, 1), *extent)
+        problems += filter(None, [_doubt(item, values)])
+    lazy = any(item.variable.chunks is not None for item in found.values())
+
+    # An input without a single value is as good as absent.
+    empty = {name: found[name].source for name in rows if np.isnan(rows[name][3]) and not lazy}
+    problems += [f"{_origin(found[name])} holds no values." for name in empty]
+    rest = ds.drop_vars(list(empty.values()), errors="ignore")
+    kept = {name: value for name, value in keywords.items() if name not in empty}
+    methods: dict[str, str | None] = {}
+    assumed: list[str] = []
+    for method in (*get_args(Method), "observed"):
+        plan = _try(rest, kept, method)
+        if isinstance(plan, Plan):
+            methods[method], assumed = None, assumed or plan.attrs["assumptions"].splitlines()
+        else:
+            methods[method] = plan
+
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["from", "unit", "present", "min", "max"])
+    notes = tuple(str(ds.attrs.get("xmo_notes", "")).splitlines())
+    return Description(
+        _title(ds, lazy), table.rename_axis("input"), tuple(problems), tuple(assumed), methods, notes
+    )

@@ -1,0 +1,109 @@
+"""Stability from the fluxes that eddy covariance measured."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xmo.errors import XmoError
+from xmo.labelled.blockwise import Block
+from xmo.labelled.inputs import Inputs
+from xmo.labelled.vocabulary import HUMIDITY, OBSERVED, TERMS
+from xmo.methods import needs, provenance, sensors, site, state
+from xmo.methods.choices import Choices, resolve
+from xmo.methods.plan import Plan, Result
+from xmo.physics import flags, stability
+from xmo.physics.arrays import Array, fill
+from xmo.physics.flags import Flag
+
+_HEIGHTS = sensors.HEIGHT_INPUTS["wind"]
+_OPTIONS = ("von_karman", "roughness", "surface")
+
+
+@dataclass(frozen=True)
+class ObservedKernel:
+    choices: Choices
+
+    def __call__(self, block: Block) -> dict[str, Array]:
+        faults = state.Faults()
+        ground = site.ground(block, self.choices, faults)
+        height = sensors.one(block, "wind", np.zeros(1)).height
+
+        def here(values: Array) -> Array:
+            return sensors.at_height(block, values, height)
+
+        speed, sensible, temperature = (
+            here(state.known(block, name)) for name in (*OBSERVED[:2], "air_temperature")
+        )
+        pressure, bridged = map(here, state.pressure(block))
+        faults.require(speed, sensible, temperature, pressure, height)
+        faults.add(Flag.ASSUMED_INPUT, bridged > 0)
+        faults.add(Flag.CALM, speed == 0)
+        faults.add(Flag.INVALID_INPUT, site.too_low(ground, height))
+        optional = [state.checked(block, "latent_heat_flux"), state.humidity(block, temperature, pressure)]
+        faults.accept(*(here(values) for values in optional if values is not None))
+        latent, humidity = (None if values is None else fill(here(values), 0.0) for values in optional)
+
+        buoyancy = stability.buoyancy_flux(sensible, latent, temperature, pressure, humidity)
+        inverse = stability.inverse_obukhov_length(speed, buoyancy, self.choices.von_karman) + 0.0
+        flag = faults.flag
+        inverse = np.where(flags.has(flag, flags.FAILED), np.nan, inverse)
+        zeta = (height - ground.displacement) * inverse
+        return {
+            "zeta": zeta,
+            "obukhov_length": 1 / inverse,
+            "stability_class": stability.stability_class(zeta),
+            "flag": flag,
+        }
+
+
+def plan_observed(ds: xr.Dataset, **keywords: Any) -> Plan:
+    """`ds.mo.stability(method="observed")`."""
+    keywords = {name: value for name, value in keywords.items() if value is not None}
+    if unused := [name for name in keywords if name not in TERMS and name not in _OPTIONS]:
+        raise XmoError(
+            f"method='observed' takes L from the measured fluxes, and has no use for {unused[0]}=. Leave it out."
+        )
+    choices = resolve(keywords, ds.variables.__contains__)
+    source = Inputs(ds, keywords)
+    lacking = [
+        f"no {name.replace('_', ' ')}. Pass {name}=...."
+        for name in (*OBSERVED[:2], "air_temperature")
+        if name not in source
+    ]
+    if not any(name in source for name in _HEIGHTS):
+        lacking.append(
+            'no measurement height. Pass measurement_height="... m", that of the sonic anemometer.'
+        )
+    names = [
+        *OBSERVED,
+        "air_temperature",
+        *state.PRESSURE_INPUTS,
+        *HUMIDITY,
+        *_HEIGHTS,
+        *needs.geometry_names(choices),
+    ]
+    found = source.collect(
+        names + ["height"] * (source.vertical is not None), "compute the observed stability", lacking
+    )
+    for name in OBSERVED:
+        source.observation(name)
+    if (own := next(found[name] for name in _HEIGHTS if name in found)).core is not None:
+        raise XmoError(
+            f"With method='observed', {own.term.name}= takes one height, that of the sonic anemometer."
+        )
+    needs.check_clearance(found, choices, _HEIGHTS)
+    assumed = [
+        *provenance.air_assumptions(found),
+        *(line for line in provenance.assumptions(found, choices) if line.startswith("d ")),
+    ]
+    assumed.append("buoyancy from H and LE" if "latent_heat_flux" in found else "buoyancy from H alone")
+    attrs = {
+        "method": "observed",
+        "von_karman": choices.von_karman,
+        "inputs": provenance.sources(found),
+        "assumptions": "\n".join(assumed),
+    }
+    results = {name: Result.named(name) for name in ("zeta", "obukhov_length", "stability_class", "flag")}
+    return Plan("observed", ObservedKernel(choices), found, results, source, attrs)

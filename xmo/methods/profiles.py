@@ -1,0 +1,133 @@
+"""Wind, temperature and humidity at other heights, by the functions and correction that made the fluxes."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xmo.errors import XmoError
+from xmo.labelled import units
+from xmo.labelled.blockwise import Block, Output
+from xmo.labelled.results import LABELS, check_format, like_input
+from xmo.labelled.vocabulary import HUMIDITY, Term
+from xmo.methods import needs, records, site
+from xmo.methods.choices import Choices
+from xmo.methods.fluxes import set_up
+from xmo.methods.plan import Plan, Result
+from xmo.physics import air, flags
+from xmo.physics.arrays import Array
+from xmo.physics.differences import Difference
+from xmo.physics.exchange import STRONGEST
+from xmo.physics.flags import FLAG_DTYPE, Flag, mark
+from xmo.physics.spans import bracket
+
+_SCALES = {
+    "friction_velocity": units.SPEED,
+    "temperature_scale": units.TEMPERATURE_DIFFERENCE,
+    "obukhov_length": units.LENGTH,
+    "flag": units.NUMBER,
+    "latent_heat_flux": units.ENERGY_FLUX,
+}
+
+
+@dataclass(frozen=True)
+class ProfileKernel:
+    """Each profile passes through its measurement, and has the shape that L gives it."""
+
+    choices: Choices
+
+    def __call__(self, block: Block) -> dict[str, Array]:
+        given, k = records.read(block, self.choices), self.choices.von_karman
+        speed, scale = block["solved_friction_velocity"], block["solved_temperature_scale"]
+        ground = given.problem.ground.settled(speed, scale)
+        reference, heights = given.problem.reference(ground), block["output_height"]
+        zeta = np.minimum(reference / block["solved_obukhov_length"], STRONGEST)
+        problem, z = given.problem.fitted(ground, zeta), heights - ground.displacement
+
+        def integral(item: Difference, upper: Array, lower: Array | None) -> Array:
+            return bracket(ground.span(item.quantity, upper, lower, reference), problem.functions, zeta)
+
+        def through(item: Difference) -> Array:
+            whole = integral(item, item.upper, item.lower)
+            rise = integral(item, z, None) - whole if item.lower is None else integral(item, z, item.upper)
+            return item.top + item.amount * (rise / whole)
+
+        def by_scale(item: Difference, scale: Array) -> Array:
+            return item.top + scale / k * integral(item, z, item.upper)
+
+        theta = through(problem.heat) if problem.buoyancy_flux is None else by_scale(problem.heat, scale)
+        results = {
+            "wind_speed": through(problem.wind),
+            "air_temperature": air.potential_temperature(theta, -z),
+        }
+        if problem.vapor is not None and self.choices.latent != "residual":
+            results["specific_humidity"] = through(problem.vapor)
+        elif given.humidity is not None and "solved_latent_heat_flux" in block:
+            measured = Difference(
+                "vapor", given.humidity.value, scale, given.humidity.height - ground.displacement, None
+            )
+            flux = block["solved_latent_heat_flux"] / (given.density * given.latent_heat)
+            results["specific_humidity"] = by_scale(measured, -flux / speed)
+
+        flag = np.nan_to_num(block["solved_flag"]).astype(FLAG_DTYPE) | given.flag
+        flag = flag | mark(np.isnan(zeta + speed) & ~flags.has(flag, flags.FAILED), Flag.MISSING_INPUT)
+        flag = (
+            flag
+            | mark(np.isnan(heights), Flag.MISSING_INPUT)
+            | mark(site.too_low(ground, heights), Flag.INVALID_INPUT)
+        )
+        # Far below a measured difference, the wind that it implies can turn negative.
+        impossible = ~(results["wind_speed"] >= 0) | np.isnan(theta)
+        flag = flag | mark(impossible & ~flags.has(flag, flags.FAILED), Flag.NO_SOLUTION)
+        if ground.correction is None:
+            flag = flag | mark(heights < ground.sublayer_top, Flag.IN_SUBLAYER)
+        failed = flags.has(flag, flags.FAILED)
+        if (humidity := results.get("specific_humidity")) is not None:
+            results["specific_humidity"] = np.where(np.isfinite(humidity) & (humidity >= 0), humidity, np.nan)
+            flag = flag | mark(np.isnan(results["specific_humidity"]) & ~failed, Flag.ASSUMED_INPUT)
+        return {**{name: np.where(failed, np.nan, values) for name, values in results.items()}, "flag": flag}
+
+
+def plan_profile(ds: xr.Dataset, *, fluxes: xr.Dataset, heights: Any, **keywords: Any) -> Plan:
+    """`ds.mo.profile`, given the keywords that made `fluxes`."""
+    check_format(fluxes, "The Dataset of fluxes")
+    setup = set_up(ds, keywords, "profiles")
+    choices, source, found = setup
+    if choices.scheme.functions is None:
+        raise XmoError(
+            f"scheme={choices.scheme.name!r} has no psi, so it gives no profiles. Compute the fluxes with a scheme that "
+            "has, such as 'exact'."
+        )
+    if lacking := [name for name in list(_SCALES)[:-1] if name not in fluxes]:
+        raise XmoError(f"The fluxes lack {', '.join(lacking)}. Pass the whole result of ds.mo.fluxes().")
+
+    if isinstance(heights, xr.DataArray) and heights.ndim:
+        heights = list(
+            heights.transpose(source.vertical if source.vertical in heights.dims else heights.dims[-1], ...)
+        )
+    wanted = source.read(
+        needs.length_term("output_height"),
+        heights if np.iterable(heights) and not isinstance(heights, str) else [heights],
+    )
+    wanted = source.with_core(wanted)
+    needs.check_clearance({**found, "output_height": wanted}, choices, ("output_height",))
+    solved = {
+        f"solved_{name}": source.read(Term(name, "result", kind, name, (-np.inf, np.inf)), fluxes[name])
+        for name, kind in _SCALES.items()
+        if name in fluxes
+    }
+
+    dim = "level" if wanted.fixed is None else "height"
+    coordinate = xr.Variable(
+        [dim if d == wanted.core else d for d in wanted.variable.dims], wanted.variable.data
+    )
+    coordinate.attrs = {"long_name": "height above the ground", "standard_name": "height", "units": "m"}
+    moist = "latent_heat_flux" in fluxes and any(name in found for name in HUMIDITY)
+    levels = coordinate.sizes[dim]
+    names = ["wind_speed", "air_temperature", *["specific_humidity"] * moist]
+    results = {name: Result(like_input(name), Output(np.float64, dim, levels)) for name in names}
+    results["flag"] = Result(LABELS["flag"], Output(FLAG_DTYPE, dim, levels))
+    plan = setup.plan("profile", ProfileKernel(choices), results)
+    inputs = {**found, **solved, "output_height": wanted}
+    return replace(plan, inputs=inputs, own_dims=frozenset([dim]), coords={"height": coordinate})

@@ -1,0 +1,108 @@
+"""What every scheme is, and how the kernel asks one."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from xmo.errors import XmoError
+from xmo.physics.arrays import Array
+from xmo.physics.flags import Flag, has
+from xmo.physics.layer import Layer, Solution
+from xmo.physics.spans import MovingSpan
+from xmo.physics.universal import DEFAULT_FAMILY, FAMILIES, Functions
+
+
+class Scheme:
+    """A way from the Richardson number to zeta and the integrated profiles. Yours needs `solve` alone.
+
+    Attributes
+    ----------
+    name, source, validity
+        How results and `xmo.schemes()` describe it.
+    functions
+        The family that it takes unless told otherwise, or None if it has no psi.
+    methods
+        The values of `method=` that it serves. "flux" needs `solve_flux`.
+    solves_sublayer
+        Whether `solve` takes a roughness-sublayer term in `layer.at` into account. If not, the scheme sees
+        the layer without it, and the term is added once, at the scheme's zeta.
+    vapor_schmidt
+        The Schmidt number of water vapour, if the scheme gives it a surface resistance of its own.
+
+    Examples
+    --------
+    >>> import numpy as np, xmo
+    >>> class NearNeutral(xmo.models.Scheme):
+    ...     def solve(self, richardson, layer):
+    ...         neutral = layer.at(np.zeros(1))
+    ...         return layer.at(richardson * neutral.momentum**2 / neutral.heat)
+    >>> xmo.tutorial.open_dataset().mo.fluxes(scheme=NearNeutral()).attrs["scheme"]
+    'NearNeutral'
+    """
+
+    source: ClassVar[str] = "the user's own scheme"
+    validity: ClassVar[str] = "not stated"
+    methods: ClassVar[tuple[str, ...]] = ("bulk",)
+    solves_sublayer: ClassVar[bool] = False
+    vapor_schmidt: ClassVar[float | None] = None
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    @property
+    def functions(self) -> Functions | None:
+        return FAMILIES[DEFAULT_FAMILY]
+
+    def check(self, functions: Functions) -> None:
+        """Raise `XmoError` if the scheme cannot use these functions."""
+
+    def solve(self, richardson: Array, layer: Layer) -> Solution:
+        """The solution for records on one side of neutral.
+
+        `richardson` is z db/dU^2, with z the layer's height and db the buoyancy difference. That is Ri_b for
+        the bulk method at one height, and it equals zeta F_h/F_m^2 for any heights.
+        """
+        raise NotImplementedError("A scheme needs the method solve(richardson, layer).")
+
+    def solve_flux(self, forcing: Array, layer: Layer, second: bool) -> Solution:
+        """The solution of zeta/F_m^3 = `forcing` that is nearest to neutral, or the `second` if there is one."""
+        raise NotImplementedError(
+            'A scheme that lists the method "flux" needs solve_flux(forcing, layer, second).'
+        )
+
+
+def answer(scheme: Scheme, target: Array, layer: Layer, given_flux: bool, second: bool) -> Solution:
+    """Ask a scheme, add the sublayer term if it leaves that out, and flag what is impossible."""
+    corrected = layer.wind.nodes is not None or isinstance(layer.wind, MovingSpan)
+    afterwards = corrected and not scheme.solves_sublayer
+    seen = (
+        replace(layer, wind=layer.wind.uncorrected(), heat=layer.heat.uncorrected()) if afterwards else layer
+    )
+    found = scheme.solve_flux(target, seen, second) if given_flux else scheme.solve(target, seen)
+    if not isinstance(found, Solution):
+        raise XmoError(
+            f"The scheme {scheme.name} returned {type(found).__name__}, not a Solution. Return layer.at(zeta), "
+            "or xmo.models.Solution(zeta, momentum, heat)."
+        )
+    if afterwards:
+        zeta = np.where(np.isinf(found.zeta), 0, found.zeta)
+        momentum, heat = (span.correction(layer.half, zeta) for span in (layer.wind, layer.heat))
+        found = replace(found, momentum=found.momentum + momentum, heat=found.heat + heat)
+    possible = (found.zeta * target >= 0) & (np.minimum(found.momentum, found.heat) > 0)
+    if possible.all():
+        return found
+    return found.flagged(~possible & ~has(found.flag, Flag.NOT_CONVERGED), Flag.NO_SOLUTION)
+
+
+def usable_families(scheme: Scheme) -> list[str]:
+    """The names of the published families that a scheme accepts."""
+    names = []
+    for name, family in FAMILIES.items():
+        try:
+            scheme.check(family)
+        except XmoError:
+            continue
+        names.append(name)
+    return names if scheme.functions else []

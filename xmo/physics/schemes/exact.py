@@ -1,0 +1,28 @@
+"""The similarity equations, solved as they stand."""
+
+from dataclasses import dataclass, replace
+
+from xmo.physics import solver
+from xmo.physics.arrays import Array
+from xmo.physics.layer import Equation, Layer, Solution
+from xmo.physics.schemes.base import Scheme
+
+
+@dataclass(frozen=True)
+class Exact(Scheme):
+    name = "exact"
+    source = "Monin-Obukhov similarity, by a safeguarded Newton iteration"
+    validity = "wherever a solution exists; relative residual below 1e-9"
+    methods = ("bulk", "gradient", "profile", "flux")
+    solves_sublayer = True
+
+    def solve(self, richardson: Array, layer: Layer) -> Solution:
+        return solver.solve(
+            Equation(layer.wind, layer.heat, layer.half, layer.stable), richardson, layer.guess
+        )
+
+    def solve_flux(self, forcing: Array, layer: Layer, second: bool) -> Solution:
+        found = solver.solve(
+            Equation(layer.wind, None, layer.half, layer.stable), forcing, layer.guess, second
+        )
+        return replace(found, heat=layer.heat.value(layer.half, found.zeta))

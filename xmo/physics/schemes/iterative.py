@@ -1,0 +1,60 @@
+"""Direct substitution, as most models and papers iterate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xmo.errors import XmoError
+from xmo.physics.arrays import Array, take
+from xmo.physics.branches import HIGHEST
+from xmo.physics.flags import FLAG_DTYPE, Flag, mark
+from xmo.physics.layer import Layer, Solution
+from xmo.physics.schemes.base import Scheme
+
+_MOST_PASSES = 1000
+_RUNAWAY = float(np.exp(HIGHEST))
+
+
+@dataclass(frozen=True)
+class Iterative(Scheme):
+    """zeta <- Ri_b F_m(zeta)^2/F_h(zeta), starting from neutral.
+
+    Parameters
+    ----------
+    count
+        Make exactly this many substitutions, as a model would. A record that still changes by more than
+        1 % keeps its value, and is flagged `outside_validity`.
+    tolerance
+        Without a count, stop at this relative change in zeta. After 1000 passes a record is `not_converged`.
+    """
+
+    count: int | None = None
+    tolerance: float = 1e-6
+    name = "iterative"
+    source = "direct substitution"
+    validity = "converges slowly in very stable air, and near a critical Richardson number"
+    methods = ("bulk", "gradient", "profile")
+    solves_sublayer = True
+
+    def __post_init__(self) -> None:
+        whole = isinstance(self.count, int | np.integer) and self.count > 0
+        if not ((self.count is None or whole) and 0 < self.tolerance < 1):
+            raise XmoError(f"{self} needs a whole count of at least 1, and a tolerance between 0 and 1.")
+
+    def solve(self, richardson: Array, layer: Layer) -> Solution:
+        zeta, change = np.zeros((2, richardson.size))
+        index = np.arange(richardson.size)
+        for _ in range(self.count or _MOST_PASSES):
+            before = take(layer, index).at(zeta[index])
+            after = np.minimum(richardson[index] * np.square(before.momentum) / before.heat, _RUNAWAY)
+            zeta[index], change[index] = after, np.abs(1 - before.zeta / after)
+            if self.count is None and not (index := index[change[index] > self.tolerance]).size:
+                break
+        runaway = zeta == _RUNAWAY
+        if self.count is None:
+            flag = mark(change > self.tolerance, Flag.NOT_CONVERGED)
+        else:
+            flag = mark(change > 0.01, Flag.OUTSIDE_VALIDITY)
+        found = layer.at(zeta)
+        values = (np.where(runaway, np.inf, array) for array in (zeta, found.momentum, found.heat))
+        return replace(Solution(*values), flag=np.where(runaway, FLAG_DTYPE(Flag.SUPERCRITICAL), flag))

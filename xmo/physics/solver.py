@@ -1,0 +1,92 @@
+"""The stability equation solved to a relative residual below 1e-9.
+
+Newton's method in ln|zeta|, with the analytic slope. A few steps in single precision bring nearly every
+record close enough for one step in double precision to finish. The rest, and the records whose equation
+folds, go to the safeguarded iteration inside the bracket of the solution that is wanted.
+"""
+
+import numpy as np
+
+from xmo.physics import branches
+from xmo.physics.arrays import Array, spread, take, transform
+from xmo.physics.flags import FLAG_DTYPE, Flag, mark
+from xmo.physics.layer import Equation, Solution
+from xmo.physics.roots import rising_root
+from xmo.physics.spans import MovingSpan
+
+#: The brackets follow a step this small along their slopes, with an error of about its square.
+_LAST_STEP = 1e-5
+_RESIDUAL = 1e-9
+_TINY = 1e-30
+
+
+def _start(equation: Equation, goal: Array) -> Array:
+    """ln|zeta| from the neutral brackets, improved by a fixed number of cheap steps."""
+    if not isinstance(equation.wind, MovingSpan):
+        equation, goal = transform(equation, lambda array: array.astype(np.float32)), goal.astype(np.float32)
+    momentum = equation.wind.neutral(equation.half)
+    heat = momentum if equation.heat is None else equation.heat.neutral(equation.half)
+    x = goal + np.log(equation.transfer(momentum, heat))
+    for _ in range(4 if equation.stable else 2):
+        point = equation(x)
+        x = x + np.clip((goal - point.value) / np.maximum(point.slope, 0.1), -2, 2)
+    return x.astype(np.float64)
+
+
+def _safeguarded(equation: Equation, goal: Array, start: Array, second: bool, folds: Array) -> Solution:
+    """Each record by the bracketed iteration. The result has ln|zeta| in place of zeta."""
+    if folds.any():
+        turns = branches.knots(equation)
+    else:
+        end = np.array([branches.HIGHEST])
+        turns = branches.Knots(end[np.newaxis], equation(end).value[np.newaxis])
+    # Where the far end has no value, a bracket has turned negative on the way; the iteration finds out.
+    turns = branches.Knots(turns.x, np.where(np.isnan(turns.value), np.inf, turns.value))
+    number, low, high = branches.locate(turns, goal, second)
+    direction = np.where(second & (number > 1), -1.0, 1.0)
+
+    def residual(x: Array, index: Array) -> tuple[Array, Array]:
+        point, sign = take(equation, index)(x), direction[index]
+        return sign * (point.value - goal[index]), sign * point.slope
+
+    x = rising_root(residual, np.where((start > low) & (start < high), start, (low + high) / 2), low, high)
+    point = equation(x)
+    missed = ~(np.abs(point.value - goal) < _RESIDUAL)
+    # A Richardson number that has stopped growing with zeta has a critical value.
+    critical = (number == 0) & (point.slope < 1e-3) & (equation.stable and equation.heat is not None)
+    impossible = (number == 0) | ~(np.minimum(point.momentum, point.heat) > 1e-9)
+    flag = mark(number > 1, Flag.MULTIPLE_SOLUTIONS) | mark(critical, Flag.SUPERCRITICAL)
+    flag |= mark(impossible & ~critical, Flag.NO_SOLUTION) | mark(missed & ~impossible, Flag.NOT_CONVERGED)
+    momentum, heat = (np.where(critical, np.inf, values) for values in (point.momentum, point.heat))
+    return Solution(np.where(critical, np.inf, x), momentum, heat, flag)
+
+
+def solve(equation: Equation, target: Array, guess: Array | None = None, second: bool = False) -> Solution:
+    """The zeta at which `equation` equals `target`: the one nearest to neutral, or the `second` if any."""
+    goal = np.log(np.maximum(np.abs(target), _TINY))
+    x = _start(equation, goal) if guess is None else np.log(np.clip(np.abs(guess), _TINY, 1 / _TINY))
+    point = equation(x)
+    step = (goal - point.value) / point.slope
+    momentum, heat = point.momentum + point.momentum_slope * step, point.heat + point.heat_slope * step
+    zeta = target * equation.transfer(momentum, heat)
+    flag = np.zeros(goal.size, FLAG_DTYPE)
+    unsettled = ~(np.abs(step) < _LAST_STEP)
+
+    folds = branches.may_fold(equation)
+    if folds.any():
+        folds = spread(folds, goal.size) & (target != 0)
+        if (index := np.flatnonzero(folds)).size:
+            number, low, high = branches.locate(branches.knots(take(equation, index)), goal[index], second)
+            flag[index] = mark(number > 1, Flag.MULTIPLE_SOLUTIONS)
+            unsettled[index] |= ~((x[index] >= low) & (x[index] <= high))
+
+    if (index := np.flatnonzero(unsettled)).size:
+        rest = _safeguarded(take(equation, index), goal[index], (x + step)[index], second, take(folds, index))
+        neutral = target[index] == 0
+        zeta[index] = np.sign(target[index]) * np.exp(rest.zeta)
+        momentum[index], heat[index], flag[index] = rest.momentum, rest.heat, rest.flag
+        if neutral.any():
+            index = index[neutral]
+            point = take(equation, index)(np.array([branches.LOWEST]))
+            zeta[index], momentum[index], heat[index], flag[index] = 0, point.momentum, point.heat, 0
+    return Solution(zeta, momentum, heat, flag)

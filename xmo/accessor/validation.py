@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias, Unpack
 
+import pint
 import xarray as xr
 
 from xmo.accessor.base import Part, explicit
 from xmo.labelled.keywords import InputKeywords, Value
+from xmo.methods.choices import Method
+from xmo.methods.keywords import FluxKeywords
 
 Grouping: TypeAlias = (
     Literal["site", "stability", "hour", "month", "season", "year", "daynight", "wind_sector"]
@@ -58,8 +61,8 @@ class ValidationMethods(Part):
         confidence
             A level such as 0.95, to add `mae_low`, `mae_high` and so on from a block bootstrap over days.
         block_days
-            Consecutive days that the bootstrap keeps together. The default is the cube root of the number
-            of days with data: 3 for a month, 7 for a year.
+            Consecutive days that the bootstrap keeps together. The default is the square root of the number
+            of days with data: 5 for a month, 19 for a year.
         resamples, seed
             The size of the bootstrap, and the seed of its draws.
         **inputs
@@ -89,3 +92,263 @@ class ValidationMethods(Part):
         return compare(
             self._ds, estimates, inputs, by=by, where=where, pooled=pooled, bowen=bowen, bootstrap=bootstrap
         )
+
+    @explicit
+    def evaluate(
+        self,
+        candidates: Mapping[str, Mapping[str, Any] | xr.Dataset | xr.DataArray] | Sequence[str] | None = None,
+        *,
+        by: By = None,
+        where: xr.DataArray | None = None,
+        pooled: bool = False,
+        benchmarks: bool = True,
+        baseline: str | None = None,
+        bowen: bool = False,
+        confidence: float | None = 0.95,
+        block_days: int | None = None,
+        resamples: int = 1000,
+        seed: int = 0,
+        method: Method | None = None,
+        **keywords: Unpack[FluxKeywords],
+    ) -> xr.Dataset:
+        """Rank ways of estimating the fluxes by their MAE, on the same records and against regressions.
+
+        A candidate that solves under 95 % of what the exact scheme solves is ranked apart: it cannot win by
+        dropping hard records, nor take them from the others. The rest are scored on the records that all of
+        them solve. No record is scored by a fit that saw it. Lazy data are read once, and the result is
+        in memory.
+
+        Parameters
+        ----------
+        candidates
+            Names, each with keywords of `fluxes` or with a Dataset of another model's estimates; or a list
+            of schemes. `"calibration": True` (or a dict of options for `calibrate`) is scored by blocked
+            cross-validation, and an existing fit only outside its period. The default is every scheme, with
+            and without a sublayer correction if there is a canopy.
+        benchmarks
+            Add regressions, fitted to other days of the same tower: "shortwave regression",
+            "shortwave-temperature regression", "27-cluster regression", "bulk regression" (on wind times
+            temperature difference) and, for u*, "wind regression".
+        baseline
+            The candidate or benchmark that `mae_difference` is taken from. The default is the best.
+        by, where, pooled, bowen, confidence, block_days, resamples, seed
+            As in `compare`. Fits are trained on the records that `where` selects.
+        method, **keywords
+            Keywords of `fluxes` for all candidates. A candidate's own take precedence.
+
+        Returns
+        -------
+        xarray.Dataset
+            The scores of `compare` along `candidate`, with `coverage` counted before the records are made
+            common. Also `rank`, `ranked_apart`, `solved` (the share of what the exact scheme solves),
+            `mae_difference` with its paired interval, `significant` (that interval excludes zero), and the
+            observations' `random_error`, the floor of MAE. The attribute `left_out` says what could not be
+            had, and why.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> ds = xmo.tutorial.open_dataset()
+        >>> ranking = ds.mo.evaluate({"plain": {}, "smooth": {"kb_inverse": 4}}, benchmarks=False)
+        >>> ranking["rank"].sel(flux="sensible_heat_flux").to_series().to_dict()
+        {'plain': 2.0, 'smooth': 1.0}
+        """
+        from xmo.validation.bootstrap import Bootstrap
+        from xmo.validation.evaluate import evaluate
+
+        return evaluate(
+            self._ds,
+            candidates,
+            {"method": method, **keywords},
+            by=by,
+            where=where,
+            pooled=pooled,
+            benchmarks=benchmarks,
+            baseline=baseline,
+            bowen=bowen,
+            bootstrap=None if confidence is None else Bootstrap(confidence, block_days, resamples, seed),
+        )
+
+    @explicit
+    def screen(
+        self,
+        *,
+        max_quality: float | Mapping[str, float] | None = None,
+        min_friction_velocity: Value = None,
+        after_rain: str | pint.Quantity | None = None,
+        exclude_sectors: Sequence[Any] | None = None,
+        min_wind_speed: Value = None,
+        min_wind_difference: Value = None,
+        min_temperature_difference: Value = None,
+        method: Literal["bulk", "gradient"] = "bulk",
+        counts: bool = False,
+        **inputs: Unpack[InputKeywords],
+    ) -> Any:
+        """Choose the records worth scoring, for the `where=` of other methods. Only the rules given apply.
+
+        A record fails a minimum, or the sectors, if the value is missing. A missing quality flag or rain
+        reading is no evidence against it. The result is lazy if an input is.
+
+        Parameters
+        ----------
+        max_quality
+            The worst class to keep (0 is best, 2 bad) in the flags of all observed fluxes, or a mapping from
+            fluxes or flag variables to their worst class, such as `{"sensible_heat_flux": 1}`.
+        min_friction_velocity
+            The least observed u*, such as "0.1 m/s". Like the other minima, it may be a DataArray by site.
+        after_rain
+            Remove records with precipitation, and this long after them, such as "2 h" or "0 h".
+        exclude_sectors
+            Pairs of wind directions in degrees, clockwise and inclusive, such as `[(350, 20)]`.
+        min_wind_speed
+            The least wind speed, at the upper level of a profile.
+        min_wind_difference, min_temperature_difference
+            The least magnitude of the difference in wind, and in potential temperature, across the layer:
+            the sensors' resolution, such as "0.1 m/s" and "0.05 K".
+        method
+            Whether that layer starts at the surface ("bulk") or at a lower level ("gradient").
+        counts
+            Return the count of what each rule removed, not the choice itself.
+        **inputs
+            Inputs by keyword, as in `fluxes`.
+
+        Returns
+        -------
+        xarray.DataArray or xarray.Dataset
+            True for the records that pass. With `counts=True`, a table along `rule` (and `site`) of the
+            records with an observed flux that `failed` it, that it `removed` after the rules before it, and
+            that were `remaining`.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> ds = xmo.tutorial.open_dataset()
+        >>> rules = {"min_friction_velocity": "0.1 m/s", "max_quality": 1}
+        >>> keep = ds.mo.screen(**rules)
+        >>> table = ds.mo.screen(**rules, counts=True)
+        >>> int(keep.sum()) == int(table["remaining"][-1])
+        True
+        """
+        from xmo.validation.screen import Limits, screen
+
+        limits = Limits(
+            max_quality,
+            min_friction_velocity,
+            after_rain,
+            exclude_sectors,
+            min_wind_speed,
+            min_wind_difference,
+            min_temperature_difference,
+        )
+        return screen(self._ds, inputs, limits, method, counts)
+
+    @explicit
+    def closure(
+        self,
+        *,
+        storage: Value = None,
+        by: By = None,
+        where: xr.DataArray | None = None,
+        pooled: bool = False,
+        confidence: float | None = None,
+        block_days: int | None = None,
+        resamples: int = 1000,
+        seed: int = 0,
+        **inputs: Unpack[InputKeywords],
+    ) -> xr.Dataset:
+        """How far the measured H + LE match the available energy Rn - G - storage.
+
+        Parameters
+        ----------
+        storage
+            The rate at which the air and biomass below the sensors gain heat. The default neglects it.
+        by, where, pooled, confidence, block_days, resamples, seed, **inputs
+            As in `compare`. Without soil heat plates, pass `ground_heat_flux="0 W/m^2"`.
+
+        Returns
+        -------
+        xarray.Dataset
+            `n`, the `ratio` of the sums, the mean `residual`, and the regression of H + LE on the available
+            energy: `slope`, `intercept`, `orthogonal_slope`, `orthogonal_intercept` and `r`. Lazy if an input
+            is.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> round(xmo.tutorial.open_dataset().mo.closure()["ratio"].item(), 2)
+        0.89
+        """
+        from xmo.validation.bootstrap import Bootstrap
+        from xmo.validation.closure import closure
+
+        bootstrap = None if confidence is None else Bootstrap(confidence, block_days, resamples, seed)
+        return closure(
+            self._ds, inputs, storage=storage, by=by, where=where, pooled=pooled, bootstrap=bootstrap
+        )
+
+    @explicit
+    def close_energy_balance(self, *, storage: Value = None, **inputs: Unpack[InputKeywords]) -> xr.Dataset:
+        """A new Dataset in which the measured H and LE are scaled to close the energy balance.
+
+        Both get one factor, which keeps their Bowen ratio. A single record's (Rn - G - storage) / (H + LE)
+        is singular near dawn and dusk, so a day's factor is the median of these ratios from 22:00 to 02:30
+        and 10:00 to 14:30 within 15 days, without outliers. With fewer than five ratios it is NaN, and so
+        are H and LE. The times must be local. The result is lazy if an input is.
+
+        Parameters
+        ----------
+        storage, **inputs
+            As in `closure`.
+
+        Returns
+        -------
+        xarray.Dataset
+            This Dataset with `sensible_heat_flux` and `latent_heat_flux` corrected, and `closure_factor`.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> closed = xmo.tutorial.open_dataset().mo.close_energy_balance()
+        >>> round(closed["closure_factor"].median().item(), 2)
+        1.31
+        """
+        from xmo.validation.closure import close_energy_balance
+
+        return close_energy_balance(self._ds, inputs, storage)
+
+    @explicit
+    def random_error(
+        self,
+        *,
+        by: By = None,
+        where: xr.DataArray | None = None,
+        pooled: bool = False,
+        **inputs: Unpack[InputKeywords],
+    ) -> xr.Dataset:
+        """The random error of the observed fluxes: the floor under any score against them.
+
+        Records 24 hours apart are paired if they differ by less than 75 umol/m^2/s in light (36 W/m^2 of
+        shortwave), 3 K in air temperature and 1 m/s in wind (Hollinger and Richardson 2005). The error is
+        their difference over sqrt(2). Real changes between the days count too, so it errs on the high side.
+
+        Parameters
+        ----------
+        by, where, pooled, **inputs
+            As in `compare`. Both records of a pair must pass `where`; the first decides the group.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along `flux`: `n` pairs, the error's standard deviation `sigma` and mean magnitude `mae`, and the
+            line sigma = `intercept` + `slope` |flux|. Lazy if an input is.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> noise = xmo.tutorial.open_dataset().mo.random_error()
+        >>> round(noise["mae"].sel(flux="sensible_heat_flux").item(), 1)
+        8.7
+        """
+        from xmo.validation.random_error import random_error
+
+        return random_error(self._ds, inputs, by=by, where=where, pooled=pooled)

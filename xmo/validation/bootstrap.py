@@ -1,6 +1,7 @@
 """Confidence intervals by a circular block bootstrap over days."""
 
 from dataclasses import dataclass
+from math import isqrt
 from numbers import Integral, Real
 from typing import Any
 
@@ -23,7 +24,7 @@ def _check_whole(option: str, value: Any, least: int) -> None:
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """The options of the bootstrap. The draws depend on nothing but these and the number of days with data."""
+    """The options of the bootstrap. The draws depend only on these and the number of days with data."""
 
     confidence: float
     block_days: int | None
@@ -42,14 +43,18 @@ class Bootstrap:
     def attrs(self) -> dict[str, Any]:
         return {
             "confidence": float(self.confidence),
-            "block_days": self.block_days or "cube root of the number of days with data",
+            "block_days": self.block_days or "square root of the number of days with data",
             "resamples": self.resamples,
             "seed": self.seed,
         }
 
     def block(self, days: int) -> int:
-        """Days in a block. Errors outlast a day, so the block grows with the record at the usual rate."""
-        return self.block_days or max(1, int(np.cbrt(days + 0.5)))
+        """Days in a block.
+
+        Errors outlast a day. Long blocks hold that memory, and `widening` pays for their being few, which
+        keeps the coverage nearer its level than the cube root that is best for estimating a variance.
+        """
+        return self.block_days or max(1, min(isqrt(days), days // (MIN_BLOCKS + 1)))
 
     def resample(self, daily: Array, total: Array) -> Array:
         """Moments (fields, estimates, resamples) from those of each day and of all days (fields, estimates).

@@ -27,9 +27,9 @@ WINDOW_DAYS = 15
 MIN_RATIOS = 5
 
 _STATISTICS = {
-    "n": Score("number of records with all terms", SCORES["n"].formula, None),
-    "ratio": Score("sum of H + LE over sum of available energy", lambda s: s.y / s.x),
-    "residual": Score("mean of available energy minus H + LE", lambda s: -s.e),
+    "n": Score("number of records with all terms", None),
+    "ratio": Score("sum of H + LE over sum of available energy"),
+    "residual": Score("mean of available energy minus H + LE"),
     **{
         name: SCORES[name] for name in ("slope", "intercept", "orthogonal_slope", "orthogonal_intercept", "r")
     },

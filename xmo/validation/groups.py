@@ -79,7 +79,7 @@ def _unknown_last(block: Block) -> Array:
 
 
 def _daynight(block: Block) -> Array:
-    light = weather.shortwave(block) - DAYLIGHT
+    light = weather.sunshine(block) - DAYLIGHT
     light = np.where(np.isnan(light), weather.known(block, "net_radiation"), light)
     return (light <= 0) + 2 * np.isnan(light)
 
@@ -91,12 +91,13 @@ def _by_daynight(inputs: Inputs) -> Group:
 
 
 def _sector(block: Block) -> Array:
-    position = np.floor(weather.direction(block) * len(SECTORS) / 360 + 0.5) % len(SECTORS)
+    position = np.floor(block["direction"] * len(SECTORS) / 360 + 0.5) % len(SECTORS)
     return np.nan_to_num(position, nan=len(SECTORS))
 
 
 def _by_sector(inputs: Inputs) -> Group:
-    codes = per_record(_sector, weather.direction_inputs(inputs, "group by wind sector"), "sector", np.int8)
+    direction = weather.direction(inputs, "group by wind sector")
+    codes = per_record(_sector, {"direction": as_input(direction)}, "sector", np.int8)
     return _group("wind_sector", (*SECTORS, UNKNOWN), codes, "sector from which the wind blows")
 
 

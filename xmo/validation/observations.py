@@ -99,7 +99,7 @@ def estimated(ds: xr.Dataset, estimates: Any, subject: str) -> dict[str, xr.Data
         try:
             item = read_variable(TERMS[name], array.variable, str(matches[0]))
         except XmoError as error:
-            raise XmoError(f"In {subject}: {error}") from None
+            raise XmoError(f"In {subject}: {error}".replace("ds[", "estimates[")) from None
         marker = _MISSING * item.conversion.scale
         values = (
             item.si if role else per_record(partial(_unmarked, marker=marker), {"values": item}, "estimate")

@@ -1,16 +1,24 @@
-"""The weather of each record, as screening, groups and benchmarks need it."""
+"""The weather of each record, as screening, groups and benchmarks need it. Impossible values are NaN."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xmo.errors import XmoError
-from xmo.labelled.blockwise import Block
+from xmo.labelled.blockwise import Block, Output, apply_kernel
 from xmo.labelled.inputs import Input, Inputs
+from xmo.labelled.vocabulary import HUMIDITY
+from xmo.methods import records, sensors, state
+from xmo.methods.choices import Choices
+from xmo.methods.fluxes import set_up
+from xmo.methods.observed import plan_observed
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill, shared
-from xmo.validation.observations import possible
+from xmo.validation.observations import per_record, possible
 
 SHORTWAVE = ("shortwave_in", "ppfd")
 
@@ -26,23 +34,107 @@ def need(inputs: Inputs, names: Sequence[str], doing: str) -> dict[str, Input]:
 
 
 def known(block: Block, name: str) -> Array:
-    """An input, NaN where it is absent or impossible."""
+    """An input, NaN where it is absent."""
     return possible(block[name], name) if name in block else shared(np.nan)
 
 
-def shortwave(block: Block) -> Array:
-    return fill(known(block, "shortwave_in"), known(block, "ppfd") / air.PHOTONS_PER_JOULE)
+def _finite(values: Array) -> Array:
+    return np.where(np.isinf(values), np.nan, values)
 
 
-def direction_inputs(inputs: Inputs, doing: str) -> dict[str, Input]:
-    return need(inputs, ("wind_direction", "eastward_wind", "northward_wind"), doing)
+def _at_sensor(block: Block, function: Callable[[Block], Array], sensor: str) -> Array:
+    """A quantity at the (upper) height given for its sensor, or else at the highest level that has a value."""
+    values = _finite(function(block))
+    if values.ndim == 1:
+        return values
+    height = np.fmax.reduce(np.where(np.isnan(values), np.nan, block["height"]))
+    for name in reversed(sensors.HEIGHT_INPUTS[sensor]):
+        if name in block:
+            given = np.fmax.reduce(np.atleast_2d(block[name]))
+            height = np.where(sensors.same_level(block["height"], given).any(axis=0), given, height)
+    return sensors.at_height(block, values, height)
 
 
-def direction(block: Block) -> Array:
-    """Where the wind comes from, in degrees from 0 up to 360."""
+def _measured(
+    inputs: Inputs, found: dict[str, Input], function: Callable[[Block], Array], sensor: str, doing: str
+) -> xr.Variable:
+    if any(item.core is not None for item in found.values()):
+        found = found | inputs.collect(["height", *sensors.HEIGHT_INPUTS[sensor]], doing)
+    return per_record(partial(_at_sensor, function=function, sensor=sensor), found, "weather")
+
+
+def wind(inputs: Inputs, doing: str) -> xr.Variable:
+    return _measured(inputs, need(inputs, state.WIND_INPUTS, doing), state.wind_speed, "wind", doing)
+
+
+def _direction(block: Block) -> Array:
     east, north = known(block, "eastward_wind"), known(block, "northward_wind")
     return fill(known(block, "wind_direction"), np.degrees(np.arctan2(-east, -north))) % 360
 
 
+def direction(inputs: Inputs, doing: str) -> xr.Variable:
+    """Where the wind comes from, in degrees from 0 up to 360."""
+    found = need(inputs, ("wind_direction", *state.WIND_INPUTS[1:]), doing)
+    return _measured(inputs, found, _direction, "wind", doing)
+
+
+def temperature(inputs: Inputs, doing: str) -> xr.Variable:
+    found = need(inputs, ["air_temperature"], doing)
+    return _measured(inputs, found, partial(known, name="air_temperature"), "temperature", doing)
+
+
+def _relative_humidity(block: Block) -> Array:
+    warmth, pressure = state.known(block, "air_temperature"), state.pressure(block)[0]
+    specific = state.humidity(block, warmth, pressure)
+    assert specific is not None
+    vapor = air.vapor_pressure_from_specific_humidity(specific, pressure)
+    return fill(known(block, "relative_humidity"), vapor / air.saturation_vapor_pressure(warmth))
+
+
+def relative_humidity(inputs: Inputs, doing: str) -> xr.Variable:
+    found = need(inputs, HUMIDITY, doing) | need(inputs, ["air_temperature"], doing)
+    found |= inputs.collect(state.PRESSURE_INPUTS, doing)
+    return _measured(inputs, found, _relative_humidity, "humidity", doing)
+
+
+def sunshine(block: Block) -> Array:
+    return fill(known(block, "shortwave_in"), known(block, "ppfd") / air.PHOTONS_PER_JOULE)
+
+
+def shortwave(inputs: Inputs, doing: str) -> xr.Variable:
+    """Shortwave radiation, from PPFD where it is not measured itself."""
+    return _measured(inputs, need(inputs, SHORTWAVE, doing), sunshine, "temperature", doing)
+
+
+@dataclass(frozen=True)
+class _LayerKernel:
+    choices: Choices
+
+    def __call__(self, block: Block) -> dict[str, Array]:
+        problem = records.read(block, self.choices, needs_roughness=False).problem
+        values = (
+            problem.wind.top,
+            problem.wind.amount,
+            problem.heat.amount,
+            problem.wind.amount * problem.heat.amount,
+        )
+        return {name: _finite(array) for name, array in zip(_OF_LAYER, values, strict=True)}
+
+
+_OF_LAYER = ("wind", "wind_difference", "temperature_difference", "product")
+
+
+def layer(ds: xr.Dataset, keywords: Mapping[str, Any]) -> dict[str, xr.Variable]:
+    """What `fluxes(**keywords)` starts from: the (upper) wind, the two differences, and their product."""
+    setup = set_up(ds, dict(keywords), "differences", needs_roughness=False)
+    return apply_kernel(_LayerKernel(setup.choices), setup.found, dict.fromkeys(_OF_LAYER, Output()), "layer")
+
+
 def observed_stability(inputs: Inputs) -> xr.Variable:
-    return inputs.ds.mo.stability(method="observed", **inputs.keywords)["stability_class"].variable
+    """The stability class by the measured fluxes. A list of wind levels is not the sonic's height."""
+    keywords = dict(inputs.keywords)
+    if (heights := inputs.find("wind_height")) is not None and heights.core is not None:
+        keywords.pop("wind_height", None)
+    plan = plan_observed(inputs.ds, **keywords)
+    classes = replace(plan, results={"stability_class": plan.results["stability_class"]})
+    return classes.run()["stability_class"].variable

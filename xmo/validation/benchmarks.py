@@ -1,0 +1,94 @@
+"""The empirical benchmarks that a scheme has to beat, fitted to each tower and scored out of sample."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xmo.labelled.vocabulary import OBSERVED
+from xmo.physics.arrays import Array
+from xmo.validation import regression
+from xmo.validation.series import per_series
+
+
+class Benchmark(NamedTuple):
+    """A regression, and the predictors that it takes for each flux that it serves."""
+
+    description: str
+    predictors: Mapping[str, tuple[str, ...]]
+    fit: Callable[[Array, Sequence[Array], Array], list[Array]] = regression.linear
+
+
+def _for_all(*predictors: str) -> dict[str, tuple[str, ...]]:
+    return dict.fromkeys(OBSERVED, predictors)
+
+
+SHORTWAVE, TEMPERATURE, HUMIDITY = "shortwave_in", "air_temperature", "relative_humidity"
+WIND, DRIVE = "wind_speed", "wind times temperature difference"
+
+# The first three are those of PLUMBER (Best et al. 2015), but trained on other days of the same tower.
+BENCHMARKS = {
+    "shortwave regression": Benchmark("line on shortwave radiation", _for_all(SHORTWAVE)),
+    "shortwave-temperature regression": Benchmark(
+        "line on shortwave radiation and air temperature", _for_all(SHORTWAVE, TEMPERATURE)
+    ),
+    "27-cluster regression": Benchmark(
+        "line on shortwave radiation, air temperature and relative humidity in each of 27 k-means clusters",
+        _for_all(SHORTWAVE, TEMPERATURE, HUMIDITY),
+        regression.clustered,
+    ),
+    "bulk regression": Benchmark(
+        "line on wind times temperature difference, and for u* on wind too",
+        _for_all(DRIVE) | {"friction_velocity": (WIND, DRIVE)},
+    ),
+    "wind regression": Benchmark("line on wind speed, for u* only", {"friction_velocity": (WIND,)}),
+}
+
+
+@dataclass(frozen=True)
+class _Tower:
+    """All regressions of one tower. Its series are the folds, `where`, the predictors, then the fluxes."""
+
+    predictors: tuple[str, ...]
+    fluxes: tuple[str, ...]
+    #: Each fit: the benchmark, its predictors and the fluxes that share them.
+    jobs: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...]
+
+    def __call__(self, fold: Array, where: Array, *series: Array) -> list[Array]:
+        named = dict(zip((*self.predictors, *self.fluxes), series, strict=True))
+        predictions = []
+        for name, predictors, fluxes in self.jobs:
+            usable = np.flatnonzero(where & np.all([np.isfinite(named[key]) for key in predictors], axis=0))
+            x, targets = (np.array([named[key][usable] for key in keys]) for keys in (predictors, fluxes))
+            for values in BENCHMARKS[name].fit(x, list(targets), fold[usable]):
+                predictions.append(np.full(fold.size, np.nan))
+                predictions[-1][usable] = values
+        return predictions
+
+
+def predict(
+    predictors: Mapping[str, xr.Variable],
+    observations: Mapping[str, xr.Variable],
+    folds: xr.Variable,
+    where: xr.Variable | None,
+) -> dict[str, dict[str, xr.Variable]]:
+    """The fluxes of each benchmark whose predictors are all there, at the records that `where` selects."""
+    shared: dict[tuple[str, tuple[str, ...]], list[str]] = {}
+    for name, benchmark in BENCHMARKS.items():
+        for flux, needed in benchmark.predictors.items():
+            if flux in observations and set(needed) <= set(predictors):
+                shared.setdefault((name, needed), []).append(flux)
+    if not shared:
+        return {}
+    jobs = tuple((*key, tuple(fluxes)) for key, fluxes in shared.items())
+    outputs = [(name, flux) for name, _, fluxes in jobs for flux in fluxes]
+    chosen = xr.Variable((), True) if where is None else where
+    dim: Hashable = folds.dims[0]
+    series = [folds, chosen, *predictors.values(), *observations.values()]
+    computed = per_series(_Tower(tuple(predictors), tuple(observations), jobs), dim, series, len(outputs))
+    results: dict[str, dict[str, xr.Variable]] = {}
+    for (name, flux), values in zip(outputs, computed, strict=True):
+        results.setdefault(name, {})[flux] = values
+    return results

@@ -1,0 +1,242 @@
+"""Candidates and benchmarks in one ranking, from one pass over the data."""
+
+from collections.abc import Callable, Mapping
+from math import prod
+from typing import Any
+
+import dask
+import numpy as np
+import xarray as xr
+
+from xmo.errors import XmoError, check_choice, warn
+from xmo.labelled.inputs import Inputs
+from xmo.labelled.vocabulary import OBSERVED, TERMS
+from xmo.validation import benchmarks as empirical
+from xmo.validation import candidates as entries
+from xmo.validation import series, weather
+from xmo.validation.bootstrap import Bootstrap
+from xmo.validation.candidates import Candidate, Options
+from xmo.validation.clock import clock_of
+from xmo.validation.closure import close_energy_balance
+from xmo.validation.compare import observation_attrs, observations_of
+from xmo.validation.folds import fold_labels
+from xmo.validation.groups import lay_out
+from xmo.validation.observations import check_paired, selection
+from xmo.validation.random_error import floor_of_mae
+from xmo.validation.ranking import Ranking
+from xmo.validation.reduction import ESTIMATE, PAIR, Layout, Pair, summarize
+from xmo.validation.scores import SCORES
+from xmo.validation.tables import as_dataset, flux_coords
+
+CANDIDATE = "candidate"
+#: Keywords that name inputs, but in `fluxes` may name models.
+_MODELS = ("kb_inverse", "sublayer_height")
+
+
+def _inputs(ds: xr.Dataset, options: Options) -> Inputs:
+    return Inputs(
+        ds, {name: value for name, value in options.items() if name in TERMS and name not in _MODELS}
+    )
+
+
+def _in_pieces(inputs: Inputs) -> xr.Dataset:
+    """A large Dataset in memory is chunked, so that not every candidate's fluxes are held at once."""
+    ds = inputs.ds
+    largest = max(ds.variables.values(), key=lambda variable: variable.size, default=xr.Variable((), 0))
+    sizes = {dim: size for dim, size in largest.sizes.items() if dim != inputs.vertical}
+    if prod(sizes.values()) <= series.RECORDS or any(v.chunks is not None for v in ds.variables.values()):
+        return ds
+    along = "time" if "time" in sizes else max(sizes, key=sizes.__getitem__)
+    chunks = series.whole_series(sizes, along) | {along: series.RECORDS}
+    return ds.assign(
+        {
+            name: variable.chunk({dim: chunks[dim] for dim in chunks if dim in variable.dims})
+            for name, variable in ds.data_vars.variables.items()
+            if along in variable.dims
+        }
+    )
+
+
+def _benchmarks(
+    inputs: Inputs, exact: Options | None, observations: Mapping[str, xr.Variable], where: xr.Variable | None
+) -> tuple[dict[str, Candidate], list[str]]:
+    """The benchmarks that can be had, and the reasons why others cannot."""
+    sources: dict[str, Callable[[Inputs, str], xr.Variable]] = {
+        empirical.SHORTWAVE: weather.shortwave,
+        empirical.TEMPERATURE: weather.temperature,
+        empirical.HUMIDITY: weather.relative_humidity,
+        empirical.WIND: weather.wind,
+    }
+    try:
+        folds = fold_labels(inputs.ds).variable
+    except XmoError as error:
+        return {}, [f"all benchmarks. {error}"]
+    predictors, reasons = {}, {empirical.DRIVE: "There is no temperature difference."}
+    for name, source in sources.items():
+        try:
+            predictors[name] = source(inputs, "fit it")
+        except XmoError as error:
+            reasons[name] = str(error)
+    if exact is not None and exact.get("method") != "flux":
+        layer = weather.layer(inputs.ds, exact)
+        predictors |= {empirical.WIND: layer["wind"], empirical.DRIVE: layer["product"]}
+    found = empirical.predict(predictors, observations, folds, where)
+    left_out = []
+    for name, benchmark in empirical.BENCHMARKS.items():
+        lacking = [key for keys in benchmark.predictors.values() for key in keys if key not in predictors]
+        if name not in found and lacking:
+            left_out.append(f"{name}. {reasons[lacking[0]]}")
+    described = {name: empirical.BENCHMARKS[name].description for name in found}
+    return {name: Candidate("benchmark", described[name], found[name]) for name in found}, left_out
+
+
+def _check_shapes(
+    ds: xr.Dataset, ranked: Mapping[str, Candidate], observations: Mapping[str, xr.Variable]
+) -> None:
+    for name, candidate in ranked.items():
+        for flux in candidate.fluxes.keys() & observations.keys():
+            check_paired(flux, observations[flux], candidate.fluxes[flux], f"the candidate {name!r}")
+            for dim in set(candidate.fluxes[flux].dims) - set(ds.dims):
+                raise XmoError(
+                    f"The candidate {name!r} has the dimension {dim!r}, which the Dataset lacks. "
+                    "Make a candidate of each value along it."
+                )
+
+
+def _seen_counts(
+    ranked: Mapping[str, Candidate], observations: Mapping[str, xr.Variable], layout: Layout
+) -> dict[str, tuple[Any, Any]]:
+    """For each existing fit, how many of the records to score it was trained on, and how many there are."""
+    counts = {}
+    for name, candidate in ranked.items():
+        if candidate.seen is not None:
+            scored = xr.Variable((), False)
+            for values in observations.values():
+                scored = scored | values.notnull()
+            scored = scored if layout.where is None else scored & layout.where
+            counts[name] = ((scored & candidate.seen).sum().data, scored.sum().data)
+    return counts
+
+
+def _report_seen(counts: Mapping[str, tuple[Any, Any]]) -> None:
+    for name, (seen, scored) in counts.items():
+        fix = 'Use "calibration": True, which scores it by cross-validation, or choose another period with where=.'
+        if seen and seen == scored:
+            raise XmoError(
+                f"The fit of the candidate {name!r} was trained on all the records to score. {fix}"
+            )
+        if seen:
+            warn(
+                f"The fit of the candidate {name!r} was trained on {seen} of the {scored} records to score, "
+                f"and is scored on the others only. {fix}"
+            )
+
+
+def _estimates(
+    ds: xr.Dataset, given: Mapping[str, Any], shared: Options, where: xr.Variable | None, bowen: bool
+) -> dict[str, Candidate]:
+    chosen = None if where is None else xr.DataArray(where, Inputs(ds).coords(where.dims))
+    ranked = {}
+    for name, own in given.items():
+        source, options = ds, shared
+        if (
+            bowen and isinstance(own, dict) and own.get("calibration") is not None
+        ):  # fitted to what it is scored against
+            source = close_energy_balance(ds, _inputs(ds, shared).keywords, None)
+            options = {key: value for key, value in shared.items() if key not in OBSERVED[1:]}
+        try:
+            ranked[name] = entries.estimate(source, own, options, chosen)
+        except XmoError as error:
+            raise XmoError(f"The candidate {name!r}: {error}") from None
+    return ranked
+
+
+def evaluate(
+    ds: xr.Dataset,
+    candidates: Any,
+    keywords: Mapping[str, Any],
+    *,
+    by: Any,
+    where: Any,
+    pooled: bool,
+    benchmarks: bool,
+    baseline: str | None,
+    bowen: bool,
+    bootstrap: Bootstrap | None,
+) -> xr.Dataset:
+    """See `ds.mo.evaluate`."""
+    shared = entries.merged({}, keywords)
+    ds = _in_pieces(_inputs(ds, shared))
+    given = entries.default_candidates(ds, shared) if candidates is None else entries.listed(candidates)
+    measured = observations_of(_inputs(ds, shared), OBSERVED, bowen)
+    chosen = selection(ds, where)
+    ranked = _estimates(ds, given, shared, chosen, bowen)
+    estimated = [flux for flux in OBSERVED if any(flux in candidate.fluxes for candidate in ranked.values())]
+    observations = {flux: measured[flux] for flux in observations_of(_inputs(ds, shared), estimated, False)}
+    _check_shapes(ds, ranked, observations)
+
+    options = {name: entries.merged(shared, own) for name, own in given.items() if isinstance(own, dict)}
+    exact = entries.exact_options(ds, shared, list(options.values()))
+    inputs = _inputs(ds, shared if exact is None else exact)
+    left_out: list[str] = []
+    if benchmarks:
+        regressions, left_out = _benchmarks(inputs, exact, observations, chosen)
+        for name in regressions.keys() & ranked.keys():
+            raise XmoError(f"{name!r} is the name of a benchmark. Give your candidate another.")
+        ranked |= regressions
+    names, columns = list(ranked), [candidate.fluxes for candidate in ranked.values()]
+    if baseline is not None:
+        check_choice("baseline", baseline, names)
+    yardstick = None
+    if exact is not None:
+        yardstick = next((names.index(n) for n in options if entries.is_exact(options[n], exact)), len(names))
+        if yardstick == len(names):
+            columns.append(entries.estimate(ds, exact, {}, None).fluxes)
+    if bootstrap is not None:
+        try:
+            clock_of(ds, "resample days")
+        except XmoError as error:
+            bootstrap, left_out = None, [*left_out, f"intervals. {error}"]
+
+    nothing = xr.Variable((), np.nan)
+    pairs = [Pair(x, [column.get(flux, nothing) for column in columns]) for flux, x in observations.items()]
+    paired = [variable for pair in pairs for variable in (pair.observed, *pair.estimates)]
+    layout = lay_out(inputs, paired, by=by, where=where, pooled=pooled, daily=bootstrap is not None)
+    ranking = Ranking(
+        SCORES,
+        bootstrap,
+        listed=len(names),
+        exact=yardstick,
+        benchmarks=tuple(i for i, name in enumerate(names) if ranked[name].kind == "benchmark"),
+        baseline=None if baseline is None else names.index(baseline),
+    )
+    variables = {
+        name: values[..., : len(names)] for name, values in summarize(pairs, layout, ranking).items()
+    }
+    try:
+        variables["random_error"] = floor_of_mae(inputs, observations.values(), layout)
+    except XmoError as error:
+        left_out.append(f"random_error. {error}")
+
+    attrs = observation_attrs(bowen, where) | (bootstrap.attrs if bootstrap else {})
+    attrs |= {"baseline": baseline or "the best candidate", "left_out": "\n".join(left_out)}
+    long_names = ranking.long_names | {"random_error": "mean absolute random error of the observations"}
+    table = as_dataset(variables, long_names, inputs, layout, flux_coords(list(observations)), attrs)
+    table, seen = dask.compute(table, _seen_counts(ranked, observations, layout))
+    _report_seen(seen)
+    return _labelled(table, ranked)
+
+
+def _labelled(table: xr.Dataset, ranked: Mapping[str, Candidate]) -> xr.Dataset:
+    table = table.rename({ESTIMATE: CANDIDATE}).assign_coords(
+        {
+            CANDIDATE: list(ranked),
+            "kind": (CANDIDATE, [candidate.kind for candidate in ranked.values()]),
+            "description": (CANDIDATE, [candidate.description for candidate in ranked.values()]),
+        }
+    )
+    offered = [[flux in candidate.fluxes for candidate in ranked.values()] for flux in table[PAIR].values]
+    apart = (table["ranked_apart"].variable == 1) & xr.Variable((PAIR, CANDIDATE), offered)
+    table["ranked_apart"] = table["ranked_apart"].copy(data=apart.data)
+    table["significant"] = table["significant"].astype(bool)
+    return table

@@ -272,3 +272,23 @@ def test_an_existing_fit_is_scored_only_outside_its_period(ds):
 def test_mistakes_name_their_fix(ds, candidates, options, message):
     with pytest.raises(XmoError, match=message):
         ds.mo.evaluate(candidates, **options)
+
+
+def test_methods_on_a_forest_profile_with_two_sonics():
+    forest = xmo.tutorial.synthetic(
+        days=10,
+        canopy_height="20 m",
+        heights=["24 m", "30 m", "40 m"],
+        rsl="deridder2010_integral",
+        noise=0.2,
+    )
+    levels = {"wind_height": ["24 m", "40 m"], "temperature_height": ["24 m", "40 m"]}
+    ranking = forest.mo.evaluate(method="gradient", by="stability", confidence=None, **levels).sel(flux=H)
+    assert (ranking["kind"] == "benchmark").sum() >= 4
+    unstable = ranking["mae"].sel(stability="unstable")
+    assert unstable.sel(candidate="exact + deridder2010_integral") < unstable.sel(candidate="exact") / 2
+
+    gains = xr.DataArray([np.nan, 2, 1], {"height": forest["height"]})
+    forest[H] = (forest[H] * gains).assign_attrs(units="W/m^2")
+    scores = forest.mo.compare(forest.mo.fluxes(rsl="deridder2010_integral")).sel(flux=H)
+    np.testing.assert_allclose(scores["slope"], 1 / gains, rtol=0.1)

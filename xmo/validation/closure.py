@@ -72,7 +72,7 @@ def closure(
     variables = summarize([Pair(available, [turbulent])], layout, scoring)
     attrs = {"available_energy": "Rn - G" if storage is None else "Rn - G - storage"}
     table = as_dataset(
-        {name: variable[..., 0, 0] for name, variable in variables.items()},
+        {name: variable[..., 0] for name, variable in variables.items()},
         scoring.long_names,
         inputs,
         layout,

@@ -53,7 +53,7 @@ def compare(
     fluxes = estimated(ds, estimates, "the estimates")
     observations = observations_of(inputs, fluxes, bowen)
     for name, values in observations.items():
-        check_paired(name, values, fluxes[name].variable, "the estimates")
+        check_paired(name, values, fluxes[name].variable, "the estimates", inputs.vertical)
     pairs = [Pair(values, [fluxes[name].variable]) for name, values in observations.items()]
     paired = [variable for pair in pairs for variable in (*pair.estimates, pair.observed)]
     layout = lay_out(
@@ -62,11 +62,17 @@ def compare(
     scoring = Scoring(SCORES, bootstrap)
     variables = summarize(pairs, layout, scoring)
     coords = {dim: label.variable for name in observations for dim, label in fluxes[name].coords.items()}
+    attrs = observation_attrs(bowen, where) | (bootstrap.attrs if bootstrap else {})
+    if "calibration_start" in estimates.attrs:
+        start, end = estimates.attrs["calibration_start"], estimates.attrs["calibration_end"]
+        attrs["comment"] = (
+            f"The estimates were calibrated on {start} to {end}; scores there are not out of sample."
+        )
     return as_dataset(
-        {name: variable[..., 0] for name, variable in variables.items()},
+        variables,
         scoring.long_names,
         inputs,
         layout,
         coords | flux_coords(list(observations)),
-        observation_attrs(bowen, where) | (bootstrap.attrs if bootstrap else {}),
+        attrs,
     )

@@ -39,22 +39,23 @@ def _inputs(ds: xr.Dataset, options: Options) -> Inputs:
     )
 
 
-def _in_pieces(inputs: Inputs) -> xr.Dataset:
-    """A large Dataset in memory is chunked, so that not every candidate's fluxes are held at once."""
+def _by_tower(inputs: Inputs) -> xr.Dataset:
+    """A lazy or large Dataset in chunks of whole towers, as the fits need them.
+
+    Each tower's tasks then stand on their own, and its fluxes are let go before those of the next are made.
+    """
     ds = inputs.ds
     largest = max(ds.variables.values(), key=lambda variable: variable.size, default=xr.Variable((), 0))
     sizes = {dim: size for dim, size in largest.sizes.items() if dim != inputs.vertical}
-    if prod(sizes.values()) <= series.RECORDS or any(v.chunks is not None for v in ds.variables.values()):
+    lazy = any(variable.chunks is not None for variable in ds.variables.values())
+    if "time" not in sizes or not (lazy or prod(sizes.values()) > series.RECORDS):
         return ds
-    along = "time" if "time" in sizes else max(sizes, key=sizes.__getitem__)
-    chunks = series.whole_series(sizes, along) | {along: series.RECORDS}
-    return ds.assign(
-        {
-            name: variable.chunk({dim: chunks[dim] for dim in chunks if dim in variable.dims})
-            for name, variable in ds.data_vars.variables.items()
-            if along in variable.dims
-        }
-    )
+    chunked = {
+        name: series.whole_series(variable, "time", sizes)
+        for name, variable in ds.data_vars.variables.items()
+        if "time" in variable.dims
+    }
+    return ds.assign(chunked)
 
 
 def _benchmarks(
@@ -93,9 +94,12 @@ def _benchmarks(
 def _check_shapes(
     ds: xr.Dataset, ranked: Mapping[str, Candidate], observations: Mapping[str, xr.Variable]
 ) -> None:
+    vertical = Inputs(ds).vertical
     for name, candidate in ranked.items():
         for flux in candidate.fluxes.keys() & observations.keys():
-            check_paired(flux, observations[flux], candidate.fluxes[flux], f"the candidate {name!r}")
+            check_paired(
+                flux, observations[flux], candidate.fluxes[flux], f"the candidate {name!r}", vertical
+            )
             for dim in set(candidate.fluxes[flux].dims) - set(ds.dims):
                 raise XmoError(
                     f"The candidate {name!r} has the dimension {dim!r}, which the Dataset lacks. "
@@ -166,10 +170,12 @@ def evaluate(
 ) -> xr.Dataset:
     """See `ds.mo.evaluate`."""
     shared = entries.merged({}, keywords)
-    ds = _in_pieces(_inputs(ds, shared))
+    ds = _by_tower(_inputs(ds, shared))
     given = entries.default_candidates(ds, shared) if candidates is None else entries.listed(candidates)
     measured = observations_of(_inputs(ds, shared), OBSERVED, bowen)
     chosen = selection(ds, where)
+    if chosen is not None and "time" in chosen.chunksizes:
+        chosen = series.whole_series(chosen, "time", chosen.sizes)
     ranked = _estimates(ds, given, shared, chosen, bowen)
     estimated = [flux for flux in OBSERVED if any(flux in candidate.fluxes for candidate in ranked.values())]
     observations = {flux: measured[flux] for flux in observations_of(_inputs(ds, shared), estimated, False)}

@@ -25,8 +25,6 @@ SITE = "site"
 UNKNOWN = "unknown"
 SECTORS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 SEASONS = ("DJF", "MAM", "JJA", "SON")
-#: Above this shortwave radiation (W/m^2) it is day.
-DAYLIGHT = 10.0
 #: A variable of floats with more distinct values than this needs bins.
 _MOST_LEVELS = 100
 
@@ -79,14 +77,12 @@ def _unknown_last(block: Block) -> Array:
 
 
 def _daynight(block: Block) -> Array:
-    light = weather.sunshine(block) - DAYLIGHT
-    light = np.where(np.isnan(light), weather.known(block, "net_radiation"), light)
-    return (light <= 0) + 2 * np.isnan(light)
+    return (block["light"] <= 0) + 2 * np.isnan(block["light"])
 
 
 def _by_daynight(inputs: Inputs) -> Group:
-    found = weather.need(inputs, (*weather.SHORTWAVE, "net_radiation"), "tell day from night")
-    codes = per_record(_daynight, found, "daynight", np.int8)
+    light = weather.daylight(inputs, "tell day from night")
+    codes = per_record(_daynight, {"light": as_input(light)}, "daynight", np.int8)
     return _group("daynight", ("day", "night", UNKNOWN), codes, "day or night, by the radiation")
 
 

@@ -164,9 +164,13 @@ def _check_times(dim: Hashable, ours: Any, theirs: Any, subject: str, foreign: b
         )
 
 
-def check_paired(name: str, observation: xr.Variable, estimate: xr.Variable, subject: str) -> None:
-    """Refuse an estimate that would be set against the observations of other times or places."""
-    lacking = [dim for dim, size in observation.sizes.items() if dim not in estimate.dims and size > 1]
+def check_paired(
+    name: str, observation: xr.Variable, estimate: xr.Variable, subject: str, vertical: Hashable | None
+) -> None:
+    """Refuse an estimate that would be set against other times or places. One serves all levels of a tower."""
+    lacking = [
+        dim for dim, size in observation.sizes.items() if dim not in (*estimate.dims, vertical) and size > 1
+    ]
     if lacking:
         raise XmoError(
             f"{name} in {subject} does not line up with the observations: it has the dimensions {estimate.dims}, "

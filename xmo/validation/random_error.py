@@ -4,29 +4,28 @@ The method is that of Hollinger and Richardson (2005): both records of a pair ar
 with independent errors, so (x1 - x2) / sqrt(2) has the spread of a single error.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xmo.labelled.blockwise import Block
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.vocabulary import OBSERVED
 from xmo.physics import air
 from xmo.physics.arrays import Array
 from xmo.validation import weather
-from xmo.validation.clock import DAY, Clock, clock_of
+from xmo.validation.clock import DAY, clock_of, ticks
 from xmo.validation.compare import observations_of
 from xmo.validation.groups import lay_out
-from xmo.validation.observations import as_input, per_record
 from xmo.validation.reduction import Layout, Pair, summarize
 from xmo.validation.scores import SCORES
+from xmo.validation.series import per_series
 from xmo.validation.tables import Scoring, as_dataset, flux_coords
 
 #: How much the two records of a pair may differ, in SI. The light is 75 umol/m^2/s of PPFD.
-_TOLERANCES = {"light": 75e-6 / air.PHOTONS_PER_JOULE, "temperature": 3.0, "wind": 1.0}
+_TOLERANCES = {weather.shortwave: 75e-6 / air.PHOTONS_PER_JOULE, weather.temperature: 3.0, weather.wind: 1.0}
 
 _LONG_NAMES = {
     "n": "number of pairs",
@@ -37,53 +36,37 @@ _LONG_NAMES = {
 }
 
 
-def _next_day(values: xr.Variable, clock: Clock) -> xr.Variable:
-    """The values 24 hours later, NaN where there is no such record."""
-    if clock.dim not in values.dims:
-        return values
-    if clock.step is not None and DAY % clock.step == 0:
-        return values.shift({clock.dim: -(DAY // clock.step)})
-    later = np.searchsorted(clock.ticks, clock.ticks + DAY).clip(max=clock.ticks.size - 1)
-    return values.isel({clock.dim: later}).where(
-        xr.Variable((clock.dim,), clock.ticks[later] == clock.ticks + DAY)
-    )
+def _next_day(time: Array, where: Array, *series: Array) -> list[Array]:
+    """Each flux of one tower 24 hours later, NaN unless both records are selected and their weather is alike."""
+    later = np.searchsorted(time, time + DAY).clip(max=time.size - 1)
+    paired = (time[later] == time + DAY) & where & where[later]
+    for values, tolerance in zip(series, _TOLERANCES.values(), strict=False):
+        paired &= np.abs(values[later] - values) < tolerance
+    return [np.where(paired, values[later], np.nan) for values in series[len(_TOLERANCES) :]]
 
 
-def _alike(block: Block) -> Array:
-    alike = np.ones(1, bool)
-    for name, tolerance in _TOLERANCES.items():
-        alike = alike & (np.abs(block[name] - block[f"next {name}"]) < tolerance)
-    return alike & (block["where"] == 1) & (block["next where"] == 1) if "where" in block else alike
-
-
-def paired_days(
-    inputs: Inputs, observations: Iterable[xr.Variable], layout: Layout
-) -> tuple[list[Pair], Layout]:
-    """Each observation with that of the next day, and `layout` cut down to the pairs that qualify."""
+def paired_days(inputs: Inputs, observations: Collection[xr.Variable], layout: Layout) -> list[Pair]:
+    """Each observed flux with that of the next day, where the two qualify as a pair."""
     doing = "pair days for the random error"
     clock = clock_of(inputs.ds, doing)
     clock.check_increasing(doing)
-    today = {
-        "light": weather.shortwave(inputs, doing),
-        "temperature": weather.temperature(inputs, doing),
-        "wind": weather.wind(inputs, doing),
-    }
-    if layout.where is not None:
-        today["where"] = layout.where.astype(np.float32)
-    both = today | {f"next {name}": _next_day(values, clock) for name, values in today.items()}
-    alike = per_record(_alike, {name: as_input(values) for name, values in both.items()}, "pairs", bool)
-    pairs = [Pair(values, [_next_day(values, clock)]) for values in observations]
-    return pairs, replace(layout, where=alike, day=None)
+    where = xr.Variable((), True) if layout.where is None else layout.where
+    drivers = [source(inputs, doing) for source in _TOLERANCES]
+    series = [clock.variable(ticks, *observations), where, *drivers, *observations]
+    later = per_series(_next_day, clock.dim, series, len(observations))
+    return [Pair(first, [second]) for first, second in zip(observations, later, strict=True)]
 
 
 def _scores(pairs: list[Pair], layout: Layout, *names: str) -> list[xr.Variable]:
     variables = summarize(pairs, layout, Scoring({name: SCORES[name] for name in names}))
-    return [variables[name][..., 0] for name in names]
+    return [variables[name] for name in names]
 
 
-def floor_of_mae(inputs: Inputs, observations: Iterable[xr.Variable], layout: Layout) -> xr.Variable:
+def floor_of_mae(inputs: Inputs, observations: Collection[xr.Variable], layout: Layout) -> xr.Variable:
     """The mean absolute random error in each cell of `layout`."""
-    return _scores(*paired_days(inputs, observations, layout), "mae")[0] / np.sqrt(2)
+    return _scores(paired_days(inputs, observations, layout), replace(layout, day=None), "mae")[0] / np.sqrt(
+        2
+    )
 
 
 def random_error(
@@ -93,7 +76,7 @@ def random_error(
     inputs = Inputs(ds, keywords)
     observations = observations_of(inputs, OBSERVED, bowen=False)
     layout = lay_out(inputs, list(observations.values()), by=by, where=where, pooled=pooled)
-    pairs, layout = paired_days(inputs, observations.values(), layout)
+    pairs = paired_days(inputs, observations.values(), layout)
     # For errors of Laplace's distribution, as these nearly are, the mean of |x1 - x2| is about sigma.
     sizes = [Pair(abs(first + second) / 2, [abs(first - second)]) for first, (second,) in pairs]
     n, spread, mae = _scores(pairs, layout, "n", "centered_rmse", "mae")

@@ -110,7 +110,7 @@ class Ranking(Scoring):
         margin = _NEGLIGIBLE * values["mae"]
         low, high = (values[DIFFERENCE + suffix] for suffix in ENDS)
         values["significant"] = (low > margin) | (high < -margin)
-        return {name: value.astype(np.float64) for name, value in values.items()}
+        return values
 
     def _add_differences(self, values: dict[str, Array], table: m.Table, cells: int) -> None:
         """Differences and all intervals, from daily rows with the candidates and then their differences."""

@@ -150,22 +150,28 @@ def _merge(nested: Any, axis: Any = None, keepdims: bool = True) -> _Partial:
     return _Partial(parts[0].shape, tables)
 
 
+def _dtype(name: str) -> type:
+    return np.int64 if name == "n" else np.float64
+
+
 @dataclass(frozen=True)
 class _Conclude:
     """The task for all records of some series: arrays of (kept dimensions, groups, pairs, estimates)."""
 
     finish: Finish
-    groups: tuple[int, ...]
+    groups: int
+    #: The shape of a result after the kept dimensions.
+    tail: tuple[int, ...]
 
     def __call__(self, nested: Any) -> dict[str, Array]:
         whole = _merge(nested)
         with np.errstate(all="ignore"):
-            done = [self.finish(table, prod(whole.shape), prod(self.groups)) for table in whole.tables]
+            done = [self.finish(table, prod(whole.shape), self.groups) for table in whole.tables]
         stacked = {name: np.stack([item[name].T for item in done], axis=1) for name in self.finish.names}
-        return {name: a.reshape(whole.shape + self.groups + a.shape[1:]) for name, a in stacked.items()}
+        return {name: a.reshape(whole.shape + self.tail).astype(_dtype(name)) for name, a in stacked.items()}
 
 
-def _lazily(tally: _Tally, conclude: _Conclude, arrays: list[Any], tail: tuple[int, ...]) -> dict[str, Any]:
+def _lazily(tally: _Tally, conclude: _Conclude, arrays: list[Any]) -> dict[str, Any]:
     import dask.array as da
 
     axes = tuple(range(arrays[0].ndim))
@@ -179,18 +185,21 @@ def _lazily(tally: _Tally, conclude: _Conclude, arrays: list[Any], tail: tuple[i
     packed = da.blockwise(
         conclude, kept, parts, axes, meta=np.empty((0,) * len(kept), object), token="xmo-scores"
     )
-    new = dict(enumerate(tail, len(axes)))
-    meta = np.empty((0,) * (len(kept) + len(tail)))
+    new = dict(enumerate(conclude.tail, len(axes)))
+    metas = {name: np.empty((0,) * (len(kept) + len(new)), _dtype(name)) for name in conclude.finish.names}
     return {
         name: da.blockwise(
             operator.getitem, (*kept, *new), packed, kept, name, None, new_axes=new, meta=meta, token=name
         )
-        for name in conclude.finish.names
+        for name, meta in metas.items()
     }
 
 
 def summarize(pairs: Sequence[Pair], layout: Layout, finish: Finish) -> dict[str, xr.Variable]:
-    """The variables of `finish` on (kept dimensions, groups, PAIR, ESTIMATE), lazy if any input is."""
+    """The variables of `finish` on (kept dimensions, groups, PAIR), lazy if any input is.
+
+    If `finish` goes by pattern they have ESTIMATE too. Otherwise each pair must have one estimate.
+    """
     where = xr.Variable((), True) if layout.where is None else layout.where
     day = xr.Variable((), 0) if layout.day is None else layout.day
     values = [variable for pair in pairs for variable in (pair.observed, *pair.estimates)]
@@ -206,10 +215,11 @@ def summarize(pairs: Sequence[Pair], layout: Layout, finish: Finish) -> dict[str
     ]
     groups = tuple(group.labels.size for group in layout.groups)
     tally = _Tally(len(layout.kept), groups, len(pairs[0].estimates), finish.by_pattern)
-    conclude = _Conclude(finish, groups)
+    last = {PAIR: len(pairs), ESTIMATE: tally.estimates} if finish.by_pattern else {PAIR: len(pairs)}
+    conclude = _Conclude(finish, prod(groups), (*groups, *last.values()))
     if any(variable.chunks is not None for variable in variables):
-        results = _lazily(tally, conclude, arrays, (*groups, len(pairs), tally.estimates))
+        results = _lazily(tally, conclude, arrays)
     else:
         results = conclude(tally(*arrays))
-    names = (*layout.kept, *(group.labels.dims[0] for group in layout.groups), PAIR, ESTIMATE)
+    names = (*layout.kept, *(group.labels.dims[0] for group in layout.groups), *last)
     return {name: xr.Variable(names, data) for name, data in results.items()}

@@ -1,6 +1,6 @@
 """Steps that need a tower's whole time series at once. Memory then grows with one tower, not the archive."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -15,13 +15,20 @@ OfSeries = Callable[..., Sequence[Array]]
 RECORDS = 2**18
 
 
-def whole_series(sizes: dict[Hashable, int], dim: Hashable) -> dict[Hashable, int]:
-    """Chunk sizes that leave `dim` whole, with as few towers in a chunk as keep it small."""
+def whole_series(variable: xr.Variable, dim: Hashable, sizes: Mapping[Hashable, int]) -> xr.Variable:
+    """`variable` in chunks that are whole along `dim`, and small enough along the others of `sizes`."""
     chunks, room = {dim: -1}, RECORDS // max(sizes[dim], 1)
     for other in reversed([name for name in sizes if name != dim]):
         chunks[other] = max(1, min(room, sizes[other]))
         room //= chunks[other]
-    return chunks
+    own = variable.chunksizes
+    return variable.chunk(
+        {
+            name: own[name] if name in own and max(own[name]) <= size else size
+            for name, size in chunks.items()
+            if name in variable.dims
+        }
+    )
 
 
 def _each(*arrays: Array, function: OfSeries, outputs: int) -> Array | tuple[Array, ...]:
@@ -40,15 +47,8 @@ def per_series(
 ) -> tuple[xr.Variable, ...]:
     """`function` of each series along `dim`, lazy if any of `variables` is."""
     sizes = {name: size for variable in variables for name, size in variable.sizes.items()}
-    chunks = whole_series(sizes, dim)
-    ready = []
-    for variable in variables:
-        if variable.chunks is not None:
-            own = {name: min(max(parts), chunks[name]) for name, parts in variable.chunksizes.items()}
-            variable = variable.chunk(own)
-        ready.append(
-            variable if dim in variable.dims else variable.set_dims({**variable.sizes, dim: sizes[dim]})
-        )
+    ready = [v if dim in v.dims else v.set_dims({**v.sizes, dim: sizes[dim]}) for v in variables]
+    ready = [v if v.chunks is None else whole_series(v, dim, sizes) for v in ready]
     results = xr.apply_ufunc(
         partial(_each, function=function, outputs=outputs),
         *ready,

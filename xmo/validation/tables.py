@@ -97,8 +97,8 @@ def as_dataset(
 ) -> xr.Dataset:
     """Scores with their labels. Only a single tower's name is kept of the Dataset's scalar coordinates."""
     data = {
-        name: (variable.dims, variable.data.astype(np.int64) if name == "n" else variable.data)
-        for name, variable in variables.items()
+        name: (values.dims, values.data, {"long_name": long_names[name]})
+        for name, values in variables.items()
     }
     own = inputs.ds.coords
     labels = {
@@ -110,7 +110,4 @@ def as_dataset(
         and own[name].chunks is None
     }
     labels |= {group.labels.dims[0]: group.labels for group in layout.groups}
-    table = xr.Dataset(data, labels | dict(coords), {**attrs, **stored_attributes()})
-    for name in variables:
-        table[name].attrs["long_name"] = long_names[name]
-    return table
+    return xr.Dataset(data, labels | dict(coords), {**attrs, **stored_attributes()})

@@ -21,6 +21,8 @@ from xmo.physics.arrays import Array, fill, shared
 from xmo.validation.observations import per_record, possible
 
 SHORTWAVE = ("shortwave_in", "ppfd")
+#: Above this shortwave radiation (W/m^2) it is day.
+DAYLIGHT = 10.0
 
 
 def need(inputs: Inputs, names: Sequence[str], doing: str) -> dict[str, Input]:
@@ -97,13 +99,24 @@ def relative_humidity(inputs: Inputs, doing: str) -> xr.Variable:
     return _measured(inputs, found, _relative_humidity, "humidity", doing)
 
 
-def sunshine(block: Block) -> Array:
+def _shortwave(block: Block) -> Array:
     return fill(known(block, "shortwave_in"), known(block, "ppfd") / air.PHOTONS_PER_JOULE)
 
 
 def shortwave(inputs: Inputs, doing: str) -> xr.Variable:
     """Shortwave radiation, from PPFD where it is not measured itself."""
-    return _measured(inputs, need(inputs, SHORTWAVE, doing), sunshine, "temperature", doing)
+    return _measured(inputs, need(inputs, SHORTWAVE, doing), _shortwave, "temperature", doing)
+
+
+def _daylight(block: Block) -> Array:
+    return fill(_shortwave(block) - DAYLIGHT, known(block, "net_radiation"))
+
+
+def daylight(inputs: Inputs, doing: str) -> xr.Variable:
+    """Positive by day, going by the shortwave radiation or else by the net radiation."""
+    return _measured(
+        inputs, need(inputs, (*SHORTWAVE, "net_radiation"), doing), _daylight, "temperature", doing
+    )
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import settings
 
 settings.register_profile("xmo", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -15,3 +17,23 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set XMO_TEST_DATA to the folder of real tower data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def record():
+    """Makes a Dataset of dry air at 1000 hPa from a wind (m/s) and two temperatures (degC), or lists of them."""
+
+    def make(wind=3.0, air=20.0, surface=22.0, **more):
+        given = {
+            "wind_speed": (wind, "m/s"),
+            "air_temperature": (air, "degC"),
+            "surface_temperature": (surface, "degC"),
+            "air_pressure": (1000.0, "hPa"),
+            **more,
+        }
+        present = {name: pair for name, pair in given.items() if pair is not None and pair[0] is not None}
+        return xr.Dataset(
+            {name: (("time",)[: np.ndim(v)], v, {"units": unit}) for name, (v, unit) in present.items()}
+        )
+
+    return make

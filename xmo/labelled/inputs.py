@@ -168,8 +168,8 @@ class Inputs:
         if name == "height" and "z" in self.ds.indexes and self.ds.sizes["z"] > 1:
             return ["z"], NETWORK_NAME
         for aliases in (term.aliases, term.filled_aliases):
-            if matches := [alias for alias in aliases if alias in variables]:
-                return matches, NETWORK_NAME
+            if named := [alias for alias in aliases if alias in variables]:
+                return [*named], NETWORK_NAME
         return [], NAME
 
     @cached_property

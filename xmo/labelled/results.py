@@ -1,7 +1,7 @@
 """Names, units and attributes of results."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -93,6 +93,40 @@ def labelled(
         return xr.Variable(variable.dims, variable.data, {**attrs, "units": label.unit})
     unit = "" if label.unit == "1" else label.unit.replace("^", "**")
     return xr.Variable(variable.dims, registry.Quantity(variable.data, unit), attrs)
+
+
+class Dataset(xr.Dataset):
+    """Lazy quantities beside a lazy variable without a unit, such as `flag`.
+
+    xarray's own `load` and `persist` refuse that mixture of array types, which dask has no trouble with.
+    """
+
+    __slots__ = ()
+
+    def load(self, **options: Any) -> Self:
+        import dask
+
+        self._variables.update(dask.compute(self, **options)[0].variables)
+        return self
+
+    def compute(self, **options: Any) -> Any:
+        loaded = self.copy().load(**options)
+        plain = xr.Dataset(loaded.data_vars.variables, loaded.coords, loaded.attrs)
+        plain.encoding = loaded.encoding
+        return plain
+
+    def persist(self, **options: Any) -> Self:
+        import dask
+
+        return dask.persist(self, **options)[0]
+
+
+def as_dataset(
+    variables: Mapping[str, xr.Variable], coords: xr.Coordinates, attrs: Mapping[str, Any]
+) -> xr.Dataset:
+    """A Dataset of results that `compute` works on, quantified or not."""
+    lazy_types = {type(variable.data) for variable in variables.values() if variable.chunks is not None}
+    return (Dataset if len(lazy_types) > 1 else xr.Dataset)(variables, coords, attrs)
 
 
 def stored_attributes() -> dict[str, Any]:

@@ -139,8 +139,8 @@ def _doubt(item: Input, values: np.ndarray) -> str | None:
         )
         return f"{subject} is about {np.median(real):.5g} {item.spelling}, which is not plausible. {fix}"
     if impossible := int((~_possible(values, item, item.conversion)).sum()):
-        example = values[~_possible(values, item, item.conversion)][0]
-        return f"{subject} has {impossible} impossible values, such as {example:g} {item.spelling}. They are flagged, not used."
+        example = f"{values[~_possible(values, item, item.conversion)][0]:g} {item.spelling}"
+        return f"{subject} has {impossible} impossible values, such as {example}. They are flagged."
     return None
 
 
@@ -180,7 +180,7 @@ def describe(ds: xr.Dataset, keywords: Mapping[str, Any]) -> Description:
         except XmoError as error:
             problems.append(str(error))
 
-    rows = {}
+    rows: dict[str, tuple[Any, ...]] = {}
     (samples,) = dask.compute({name: _pieces(item.variable) for name, item in found.items()})
     for name, item in found.items():
         sample = np.concatenate([np.ravel(piece) for piece in samples[name]]).astype(np.float64)

@@ -10,6 +10,7 @@ from xmo.labelled.inputs import Input, Inputs
 from xmo.labelled.results import Label
 from xmo.methods import needs, provenance
 from xmo.methods.choices import Choices, resolve
+from xmo.methods.extras import EXTRA_KEYWORDS
 from xmo.methods.kernels import FluxKernel, RichardsonKernel
 from xmo.methods.plan import Plan, Result
 
@@ -34,7 +35,7 @@ def set_up(ds: xr.Dataset, keywords: dict[str, Any], what: str, needs_roughness:
     """Resolve the options and find the inputs among `keywords`, for computing `what`."""
     keywords = {name: value for name, value in keywords.items() if value is not None}
     choices = resolve(keywords, ds.variables.__contains__)
-    extras = {name: keywords.pop(name) for name in needs.EXTRA_KEYWORDS if name in keywords}
+    extras = {name: keywords.pop(name) for name in EXTRA_KEYWORDS if name in keywords}
     source = Inputs(ds, keywords)
     return Setup(
         choices,

@@ -56,19 +56,15 @@ class FluxKernel:
         for name, fitted in (("wind_residual", problem.wind), ("temperature_residual", problem.heat)):
             if name in self.names:
                 results[name] = np.zeros(1) if fitted.residual is None else fitted.residual
+        unread, flag = has(given.flag, FAILED), solved.solution.flag | flag
+        failed = unread | has(flag, FAILED)
         for name, method in (("latent_heat_flux", self._latent), ("scalar_flux", self._scalar)):
             if name in self.names:
                 results[name] = method(block, given, solved, results)
-                flag = flag | mark(np.isnan(results[name]), Flag.ASSUMED_INPUT)
-
-        unread = has(given.flag, FAILED)
-        flag = np.where(unread, given.flag, given.flag | solved.solution.flag | flag)
-        failed = has(flag, FAILED)
-        # Most results are NaN already wherever a record has failed, and few failures are the solver's.
-        everything = (
-            failed & ~np.isnan(solved.solution.momentum + solved.solution.heat + solved.solution.zeta)
-        ).any()
-        for name in results if everything or buoyancy is not None else results.keys() & _FROM_INPUTS:
+                flag = flag | mark(np.isnan(results[name]) & ~failed, Flag.ASSUMED_INPUT)
+        flag = given.flag | flag * ~unread
+        # A record that was left out has NaN brackets, and so has NaN in all that follows from those.
+        for name in results if (failed & ~unread).any() else results.keys() & _WITHOUT_BRACKETS:
             results[name] = np.where(failed, np.nan, results[name])
         if "max_downward_heat_flux" in self.names:
             largest = (
@@ -101,4 +97,4 @@ class FluxKernel:
         return density * fluxes.scalar_flux(scalar, ratio, results["aerodynamic_resistance"])
 
 
-_FROM_INPUTS = {"richardson", "wind_residual", "temperature_residual"}
+_WITHOUT_BRACKETS = {"wind_residual", "temperature_residual"}

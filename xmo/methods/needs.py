@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 
 from xmo.errors import XmoError, warn
-from xmo.labelled import units
 from xmo.labelled.inputs import Input, Inputs
-from xmo.labelled.vocabulary import HUMIDITY, SENSOR_HEIGHTS, TERMS, Term
-from xmo.methods import sensors, site, state
+from xmo.labelled.vocabulary import HUMIDITY, SENSOR_HEIGHTS
+from xmo.methods import levels, site, state
 from xmo.methods.choices import Choices, own_lengths_error
+from xmo.methods.extras import length_term, scalar_inputs
 from xmo.methods.records import SATURATION
 from xmo.physics.harman import HarmanFinnigan
 from xmo.physics.sublayer import DEFAULT_TOP, SPACING_RULES
 
-#: Inputs that come from keywords only, and so are not in the vocabulary.
-EXTRA_KEYWORDS = ("scalar", "surface_scalar", "scalar_height", "element_spacing")
 _GIVEN_LENGTHS = (
     "displacement_height",
     "roughness_length",
@@ -25,19 +23,6 @@ _GIVEN_LENGTHS = (
     "sublayer_height",
 )
 _SURFACE_HUMIDITY = ("surface_specific_humidity", "surface_relative_humidity")
-_SENSORS = {
-    "wind": state.WIND_INPUTS,
-    "temperature": ("air_temperature",),
-    "humidity": HUMIDITY,
-    "scalar": ("scalar",),
-}
-_MAY_HAVE_LEVELS = {"height", "air_pressure", "sensible_heat_flux"}.union(
-    *_SENSORS.values(), *sensors.HEIGHT_INPUTS.values()
-)
-
-
-def length_term(name: str) -> Term:
-    return Term(name, "geometry", units.LENGTH, name.replace("_", " "), TERMS["measurement_height"].limits)
 
 
 def geometry_names(choices: Choices) -> list[str]:
@@ -54,7 +39,8 @@ def geometry_names(choices: Choices) -> list[str]:
 
 def _canopy_needs(choices: Choices) -> dict[str, str]:
     """The canopy's properties that the chosen models cannot do without, and the option that asks for each."""
-    both, needs = ("canopy_height", "leaf_area_index"), {}
+    both = ("canopy_height", "leaf_area_index")
+    needs: dict[str, str] = {}
     if choices.heat_model is not None:
         needs |= dict.fromkeys(choices.heat_model.needs, f"kb_inverse={choices.heat_model.name!r}")
     if choices.roughness.needs_leaf_area:
@@ -85,53 +71,26 @@ def _names(inputs: Inputs, choices: Choices) -> list[str]:
     return names + ["boundary_layer_height"] * (choices.gustiness is not None)
 
 
-def _on_levels(inputs: Inputs, names: tuple[str, ...]) -> bool:
-    try:
-        return any(item.core is not None for name in names if (item := inputs.find(name)))
-    except XmoError:  # reported with the other unreadable inputs
-        return inputs.vertical is not None
-
-
-def _listed(inputs: Inputs) -> str:
-    """The levels of a profile, for a message."""
-    levels = inputs.find("height")
-    fixed = None if levels is None else levels.fixed
-    return "several heights" if fixed is None else ", ".join(f"{z:g}" for z in np.sort(fixed)) + " m"
-
-
-def _single_wind(inputs: Inputs, choices: Choices) -> bool:
-    """Whether the wind is taken against the surface."""
-    if choices.from_surface or not _on_levels(inputs, state.WIND_INPUTS):
-        return True
-    try:
-        height = inputs.find("wind_height")
-    except XmoError:
-        return False
-    return height is not None and _count(height) == 1
-
-
-def _count(item: Input) -> int:
-    return 1 if item.core is None else item.variable.sizes[item.core]
-
-
 def _lacking(inputs: Inputs, choices: Choices, extras: Mapping[str, Any], needs_roughness: bool) -> list[str]:
     """A sentence for each input that is not there."""
     profile, single_wind, lacking = (
-        _on_levels(inputs, ("air_temperature",)),
-        _single_wind(inputs, choices),
+        levels.on_levels(inputs, ("air_temperature",)),
+        levels.single_wind(inputs, choices),
         [],
     )
 
     def need(*names: str, why: str = "", fix: str = "") -> None:
         if not any(name in inputs for name in names):
-            lacking.append(f"no {names[0].replace('_', ' ')}{why}. Pass {names[0]}={fix or '...'}.")
+            lacking.append(
+                f"no {names[0].replace('_', ' ')}{why}. Pass {names[0]}={fix or '... to say where it is'}."
+            )
 
     if not ("eastward_wind" in inputs and "northward_wind" in inputs):
-        need("wind_speed", fix="..., or eastward_wind=... and northward_wind=..")
+        need("wind_speed", fix="..., or eastward_wind=... and northward_wind=... together")
     need("air_temperature")
     if choices.method == "bulk":
         hint = (
-            f'. This Dataset has temperature at {_listed(inputs)}, so method="gradient" would work'
+            f'. This Dataset has temperature at {levels.listed(inputs)}, so method="gradient" would work'
             if profile
             else ""
         )
@@ -147,7 +106,11 @@ def _lacking(inputs: Inputs, choices: Choices, extras: Mapping[str, Any], needs_
         name for name in SENSOR_HEIGHTS[: 1 + choices.from_surface] if single_wind and name not in inputs
     ]
     if unplaced and "measurement_height" not in inputs:
-        fix = f"one of the levels ({_listed(inputs)})" if inputs.vertical else "the height above the ground"
+        fix = (
+            f"one of the levels ({levels.listed(inputs)})"
+            if inputs.vertical
+            else "the height above the ground"
+        )
         lacking.append(
             f'no measurement height. Pass measurement_height="... m", {fix}, or {"= and ".join(unplaced)}=.'
         )
@@ -174,92 +137,6 @@ def _lacking(inputs: Inputs, choices: Choices, extras: Mapping[str, Any], needs_
     return lacking
 
 
-def _scalar_inputs(inputs: Inputs, choices: Choices, extras: Mapping[str, Any]) -> dict[str, Input]:
-    if "scalar" not in extras:
-        if unused := [
-            *extras.keys() - {"element_spacing"},
-            *["schmidt_number"] * (choices.schmidt is not None),
-        ]:
-            raise XmoError(f"{unused[0]}= belongs to a scalar's flux. Pass scalar=... too, or leave it out.")
-        return {}
-    for kind in (units.MOLE_RATIO, units.MASS_RATIO):
-        try:
-            found = {
-                name: inputs.with_core(
-                    inputs.read(Term(name, "air", kind, name, (-np.inf, np.inf)), extras[name])
-                )
-                for name in ("scalar", "surface_scalar")
-                if name in extras
-            }
-        except XmoError as error:
-            if "unit" not in str(error):
-                raise
-            continue
-        # A bare factor such as 1e-6 does not say whether it counts moles or mass.
-        if kind == units.MOLE_RATIO or "g" in found["scalar"].spelling:
-            break
-    else:
-        raise XmoError(
-            "scalar= and surface_scalar= must both be mole fractions (such as 'umol/mol' or 'ppm') or both mass ratios "
-            "(such as 'mg/kg'). Divide a concentration per volume by the density of the air at its own level first."
-        )
-    if choices.from_surface != ("surface_scalar" in found) or not (
-        choices.from_surface or found["scalar"].core
-    ):
-        raise XmoError(
-            "A scalar's flux needs scalar=... with surface_scalar=... for the methods 'bulk' and 'flux', and scalar=... "
-            "on levels, with no surface value, for 'gradient' and 'profile'."
-        )
-    if "scalar_height" in extras:
-        found["scalar_height"] = inputs.with_core(
-            inputs.read(length_term("scalar_height"), extras["scalar_height"])
-        )
-    return found
-
-
-def _check_levels(found: Mapping[str, Input], inputs: Inputs, choices: Choices) -> None:
-    """Refuse heights that do not suit the method, or that the profile does not have."""
-    for name in found.keys() - _MAY_HAVE_LEVELS:
-        if (core := found[name].core) is not None:
-            raise XmoError(
-                f"{found[name].source} has levels along {core!r}, but {name} takes one. Choose it with .sel()."
-            )
-    levels = found["height"].fixed if "height" in found else None
-    for sensor, names in _SENSORS.items():
-        own, *others = sensors.HEIGHT_INPUTS[sensor]
-        present = [found[name] for name in names if name in found]
-        given = [found[name] for name in (own, *others) if name in found]
-        layered = any(item.core is not None for item in present)
-        if layered and not choices.from_surface:
-            given = [item for item in given if item.term.name == own or _count(item) > 1]
-        if not present or not given:
-            continue
-        name, number = given[0].term.name, _count(given[0])
-        fewest = 1 if choices.from_surface or sensor in ("wind", "humidity") else 2
-        most = 1 if choices.from_surface or not layered else 2 if choices.method == "gradient" else np.inf
-        if not fewest <= number <= most and (
-            layered or sensor == "wind" or name == own or choices.from_surface
-        ):
-            wanted = (
-                "one height"
-                if most == 1
-                else 'two heights, as in ["2 m", "10 m"]'
-                if most == 2
-                else "several heights"
-            )
-            where = "" if layered else f", as {present[0].source} has no levels"
-            raise XmoError(f"With method={choices.method!r}, {name}= takes {wanted}{where}; got {number}.")
-        if (heights := given[0].fixed) is None:
-            continue
-        if len(set(heights)) < len(heights):
-            raise XmoError(f"{name}= lists a height twice: {given[0].source}.")
-        for height in heights if layered and levels is not None else ():
-            if not sensors.same_level(levels, height).any():
-                raise XmoError(
-                    f"{name} is {height:g} m, but the profile has levels at {_listed(inputs)}. Choose from those."
-                )
-
-
 def check_clearance(found: Mapping[str, Input], choices: Choices, names: tuple[str, ...]) -> None:
     """Refuse a fixed height that is not above a fixed d + z0m."""
     fixed = {
@@ -279,8 +156,9 @@ def check_clearance(found: Mapping[str, Input], choices: Choices, names: tuple[s
         heights = found[name].fixed if name in found else None
         if heights is not None and np.isfinite(d + z0m) and heights.min() <= d + z0m:
             raise XmoError(
-                f"{name.removeprefix('output_')} is {heights.min():g} m, which is not above d + z0m = {d:.3g} + {z0m:.3g} m. "
-                "Heights count from the ground: check this one, and canopy_height, displacement_height and roughness_length."
+                f"{name.removeprefix('output_')} is {heights.min():g} m, which is not above d + z0m = "
+                f"{d:.3g} + {z0m:.3g} m. Heights count from the ground: check this one, and canopy_height, "
+                "displacement_height and roughness_length."
             )
     if "sublayer_height" in block and top <= d:
         raise XmoError(
@@ -294,7 +172,7 @@ def has_vapor(found: Mapping[str, Input], choices: Choices) -> bool:
     if choices.from_surface:
         wet = choices.surface in SATURATION or any(name in found for name in _SURFACE_HUMIDITY)
         return bool(moist) and wet and choices.method == "bulk"
-    single = "humidity_height" in found and _count(found["humidity_height"]) == 1
+    single = "humidity_height" in found and levels.count(found["humidity_height"]) == 1
     return not single and any(item.core is not None for item in moist)
 
 
@@ -307,26 +185,27 @@ def collect(
     ):
         raise own_lengths_error(given)
     found = inputs.collect(_names(inputs, choices), doing, _lacking(inputs, choices, extras, needs_roughness))
-    found |= _scalar_inputs(inputs, choices, extras)
+    found |= scalar_inputs(inputs, choices, extras)
     if "element_spacing" in extras:
         if choices.top not in SPACING_RULES:
             raise XmoError(
                 f"element_spacing= serves sublayer_height={' or '.join(map(repr, SPACING_RULES))}. Pass one."
             )
         found["element_spacing"] = inputs.read(length_term("element_spacing"), extras["element_spacing"])
-    _check_levels(found, inputs, choices)
+    levels.check(found, inputs, choices)
     used = SENSOR_HEIGHTS[:2] + (
         () if all(name in found for name in SENSOR_HEIGHTS[:2]) else ("measurement_height",)
     )
     check_clearance(found, choices, used)
-    if choices.gustiness is not None and not _single_wind(inputs, choices):
+    if choices.gustiness is not None and not levels.single_wind(inputs, choices):
         raise XmoError(
             "gustiness= adds to the wind at one level, not to a difference. Pass one wind_height, or leave it out."
         )
     if choices.latent in ("evaporation", "sublimation") and not has_vapor(found, choices):
         raise XmoError(
-            f"latent={choices.latent!r} needs the humidity of the air and of the surface (surface_relative_humidity= or "
-            "surface_specific_humidity=), or humidity on levels. Without those, latent='residual' may serve."
+            f"latent={choices.latent!r} needs the humidity of the air and of the surface "
+            "(surface_relative_humidity= or surface_specific_humidity=), or humidity on levels. "
+            "Without those, latent='residual' may serve."
         )
     if "emissivity" in inputs.keywords and "longwave_out" in found and "longwave_in" not in found:
         warn(

@@ -68,7 +68,7 @@ def plan_observed(ds: xr.Dataset, **keywords: Any) -> Plan:
     choices = resolve(keywords, ds.variables.__contains__)
     source = Inputs(ds, keywords)
     lacking = [
-        f"no {name.replace('_', ' ')}. Pass {name}=...."
+        f"no {name.replace('_', ' ')}. Pass {name}=... to say where it is."
         for name in (*OBSERVED[:2], "air_temperature")
         if name not in source
     ]

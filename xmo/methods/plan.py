@@ -9,7 +9,7 @@ import xarray as xr
 
 from xmo.labelled.blockwise import Kernel, Output, apply_kernel
 from xmo.labelled.inputs import Input, Inputs
-from xmo.labelled.results import LABELS, Label, labelled, registry_of, stored_attributes
+from xmo.labelled.results import LABELS, Label, as_dataset, labelled, registry_of, stored_attributes
 from xmo.physics.flags import FLAG_DTYPE
 
 _CODES = {"flag": FLAG_DTYPE, "stability_class": np.int8}
@@ -61,5 +61,5 @@ class Plan:
         site = {
             key: self.source.ds.attrs[key] for key in ("site", "utc_offset") if key in self.source.ds.attrs
         }
-        result = xr.Dataset(variables, coords, {**stored_attributes(), **site, **self.attrs})
+        result = as_dataset(variables, coords, {**stored_attributes(), **site, **self.attrs})
         return result.assign_coords(self.coords) if self.coords else result

@@ -13,6 +13,7 @@ from xmo.labelled.results import LABELS, check_format, like_input
 from xmo.labelled.vocabulary import HUMIDITY, Term
 from xmo.methods import needs, records, site
 from xmo.methods.choices import Choices
+from xmo.methods.extras import length_term
 from xmo.methods.fluxes import set_up
 from xmo.methods.plan import Plan, Result
 from xmo.physics import air, flags
@@ -96,8 +97,8 @@ def plan_profile(ds: xr.Dataset, *, fluxes: xr.Dataset, heights: Any, **keywords
     choices, source, found = setup
     if choices.scheme.functions is None:
         raise XmoError(
-            f"scheme={choices.scheme.name!r} has no psi, so it gives no profiles. Compute the fluxes with a scheme that "
-            "has, such as 'exact'."
+            f"scheme={choices.scheme.name!r} has no psi, so it gives no profiles. "
+            "Compute the fluxes with a scheme that has, such as 'exact'."
         )
     if lacking := [name for name in list(_SCALES)[:-1] if name not in fluxes]:
         raise XmoError(f"The fluxes lack {', '.join(lacking)}. Pass the whole result of ds.mo.fluxes().")
@@ -107,7 +108,7 @@ def plan_profile(ds: xr.Dataset, *, fluxes: xr.Dataset, heights: Any, **keywords
             heights.transpose(source.vertical if source.vertical in heights.dims else heights.dims[-1], ...)
         )
     wanted = source.read(
-        needs.length_term("output_height"),
+        length_term("output_height"),
         heights if np.iterable(heights) and not isinstance(heights, str) else [heights],
     )
     wanted = source.with_core(wanted)

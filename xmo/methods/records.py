@@ -20,6 +20,8 @@ from xmo.physics.ground import Ground, Quantity
 #: The relative humidity at a surface that is known to be wet. Salt lowers that of the sea.
 SATURATION = {"ocean": 0.98, "sea_ice": 1.0}
 DEFAULT_BOUNDARY_LAYER = 1000.0
+#: A wind, or a difference in wind, below this (m/s) is rounding error.
+CALM = 1e-6
 
 
 @dataclass(frozen=True)
@@ -90,11 +92,12 @@ def _wind(block: Block, choices: Choices, ground: Ground, faults: Faults) -> tup
     _check(reading, ground, faults)
     wind = _difference("wind", reading, ground, None)
     if reading.values is not None:
-        faults.add(Flag.CALM, np.fmax.reduce(reading.values) - np.fmin.reduce(reading.values) == 0)
+        spread = np.fmax.reduce(reading.values) - np.fmin.reduce(reading.values)
+        faults.add(Flag.CALM, (spread < CALM) & ~np.isnan(reading.value))
     elif choices.gustiness is None:
-        faults.add(Flag.CALM, wind.amount == 0)
+        faults.add(Flag.CALM, (wind.amount if wind.lower is None else np.abs(wind.amount)) < CALM)
         if wind.lower is not None:
-            faults.add(Flag.NO_SOLUTION, np.isfinite(wind.amount) & (wind.amount < 0))
+            faults.add(Flag.NO_SOLUTION, np.isfinite(wind.amount) & (wind.amount <= -CALM))
     return reading, wind
 
 

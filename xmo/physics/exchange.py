@@ -162,7 +162,7 @@ def _iterate(problem: Problem, drivers: Array) -> tuple[Solution, Array]:
     flag = np.full(size, Flag.NO_SOLUTION, FLAG_DTYPE)
     index = np.flatnonzero(np.isfinite(drivers).all(axis=0))
     if not index.size:
-        return Solution(*final, flag), settled
+        return Solution(final[0], final[1], final[2], flag), settled
     problem, drivers, guess = take(problem, index), drivers[:, index], None
     previous = previous_change = np.full_like(drivers, np.nan)
     for number in range(_PASSES):
@@ -186,7 +186,7 @@ def _iterate(problem: Problem, drivers: Array) -> tuple[Solution, Array]:
             drivers, previous, previous_change = (
                 array[:, going] for array in (drivers, previous, previous_change)
             )
-    return Solution(*final, flag), settled
+    return Solution(final[0], final[1], final[2], flag), settled
 
 
 def solve(problem: Problem) -> Exchange:

@@ -19,7 +19,7 @@ def stability_class(zeta: Array) -> Array:
         zeta > NEUTRAL_ZETA,
         zeta > STRONG_ZETA,
     )
-    return np.sum(steps, axis=0, dtype=np.int8)
+    return np.array(steps).sum(axis=0, dtype=np.int8)
 
 
 def richardson(buoyancy: Array, depth: Array, wind: Array, wind_depth: Array) -> Array:

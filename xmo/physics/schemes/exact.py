@@ -1,6 +1,7 @@
 """The similarity equations, solved as they stand."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from xmo.physics import solver
 from xmo.physics.arrays import Array
@@ -13,7 +14,7 @@ class Exact(Scheme):
     name = "exact"
     source = "Monin-Obukhov similarity, by a safeguarded Newton iteration"
     validity = "wherever a solution exists; relative residual below 1e-9"
-    methods = ("bulk", "gradient", "profile", "flux")
+    methods: ClassVar[tuple[str, ...]] = ("bulk", "gradient", "profile", "flux")
     solves_sublayer = True
 
     def solve(self, richardson: Array, layer: Layer) -> Solution:

@@ -1,0 +1,93 @@
+"""The heights of a call, held against the method and the levels that a profile has."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from xmo.errors import XmoError
+from xmo.labelled.inputs import Input, Inputs
+from xmo.labelled.vocabulary import HUMIDITY
+from xmo.methods import sensors, state
+from xmo.methods.choices import Choices
+
+_SENSORS = {
+    "wind": state.WIND_INPUTS,
+    "temperature": ("air_temperature",),
+    "humidity": HUMIDITY,
+    "scalar": ("scalar",),
+}
+_MAY_HAVE_LEVELS = {"height", "air_pressure", "sensible_heat_flux"}.union(
+    *_SENSORS.values(), *sensors.HEIGHT_INPUTS.values()
+)
+
+
+def on_levels(inputs: Inputs, names: tuple[str, ...]) -> bool:
+    try:
+        return any(item.core is not None for name in names if (item := inputs.find(name)))
+    except XmoError:  # reported with the other unreadable inputs
+        return inputs.vertical is not None
+
+
+def listed(inputs: Inputs) -> str:
+    """The levels of a profile, for a message."""
+    found = inputs.find("height")
+    fixed = None if found is None else found.fixed
+    return "several heights" if fixed is None else ", ".join(f"{z:g}" for z in np.sort(fixed)) + " m"
+
+
+def count(item: Input) -> int:
+    return 1 if item.core is None else item.variable.sizes[item.core]
+
+
+def single_wind(inputs: Inputs, choices: Choices) -> bool:
+    """Whether the wind is taken against the surface."""
+    if choices.from_surface or not on_levels(inputs, state.WIND_INPUTS):
+        return True
+    try:
+        height = inputs.find("wind_height")
+    except XmoError:
+        return False
+    return height is not None and count(height) == 1
+
+
+def check(found: Mapping[str, Input], inputs: Inputs, choices: Choices) -> None:
+    """Refuse heights that do not suit the method, or that the profile does not have."""
+    for name in found.keys() - _MAY_HAVE_LEVELS:
+        if (core := found[name].core) is not None:
+            raise XmoError(
+                f"{found[name].source} has levels along {core!r}, but {name} takes one. Choose it with .sel()."
+            )
+    levels = found["height"].fixed if "height" in found else None
+    for sensor, names in _SENSORS.items():
+        own, *others = sensors.HEIGHT_INPUTS[sensor]
+        present = [found[name] for name in names if name in found]
+        given = [found[name] for name in (own, *others) if name in found]
+        layered = any(item.core is not None for item in present)
+        if layered and not choices.from_surface:
+            given = [item for item in given if item.term.name == own or count(item) > 1]
+        if not present or not given:
+            continue
+        name, number = given[0].term.name, count(given[0])
+        fewest = 1 if choices.from_surface or sensor in ("wind", "humidity") else 2
+        most = 1 if choices.from_surface or not layered else 2 if choices.method == "gradient" else np.inf
+        if not fewest <= number <= most and (
+            layered or sensor == "wind" or name == own or choices.from_surface
+        ):
+            wanted = (
+                "one height"
+                if most == 1
+                else 'two heights, as in ["2 m", "10 m"]'
+                if most == 2
+                else "several heights"
+            )
+            where = "" if layered else f", as {present[0].source} has no levels"
+            raise XmoError(f"With method={choices.method!r}, {name}= takes {wanted}{where}; got {number}.")
+        if (heights := given[0].fixed) is None:
+            continue
+        if len(set(heights)) < len(heights):
+            raise XmoError(f"{name}= lists a height twice: {given[0].source}.")
+        for height in heights if layered else ():
+            if levels is not None and not sensors.same_level(levels, height).any():
+                raise XmoError(
+                    f"{name} is {height:g} m, but the profile has levels at {listed(inputs)}. Choose from those."
+                )

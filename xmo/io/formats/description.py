@@ -1,0 +1,82 @@
+"""What a description of a format may say."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xmo.io.table import Table
+
+
+class Column(NamedTuple):
+    """A column of which more must be said than its name."""
+
+    name: str
+    #: Metres above the ground.
+    height: float | None = None
+    #: -1 if the format counts the other way than xmo.
+    sign: int = 1
+    #: Taken only if no other column or file has the variable.
+    reserve: bool = False
+    #: What a user should know if it is taken.
+    note: str = ""
+    #: The column whose marks of gap-filling and quality apply, if not its own.
+    marked_as: str | None = None
+
+
+#: For each of xmo's names the format's own, best first: as words in one text, or one by one.
+Spellings = Mapping[str, str | tuple[str | Column, ...]]
+
+
+def foken_classes(flags: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
+    """Classes 0, 1 and 2 as they are. Foken's grades 1 to 9 go three to a class."""
+    known = flags[np.isfinite(flags)]
+    if known.size and known.min() >= 1 and 2 < known.max() <= 9:
+        return (flags - 1) // 3
+    return np.minimum(flags, 2)
+
+
+@dataclass(frozen=True)
+class Format:
+    """One format. Letter case does not matter in any name."""
+
+    name: str
+    title: str
+    #: Whether a table is of this format, from its header.
+    recognise: Callable[[Table], bool]
+    family: str = "text"
+    #: The columns of measurements, and of products that are gap-filled.
+    columns: Spellings = field(default_factory=dict)
+    filled: Spellings = field(default_factory=dict)
+    #: Whether xmo's own names, CF standard names and the networks' well-known names count too.
+    common_names: bool = False
+    #: What may follow a name, as a regular expression with the groups h, v and r of a position.
+    qualifier: str = ""
+    #: Units by xmo's name, for columns that state none.
+    units: Mapping[str, str] = field(default_factory=dict)
+    #: Codes for a missing value beside the usual ones, by column; "" is for all.
+    missing: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    #: The columns of time by role, if their names are not the usual ones, and what a stamp marks.
+    time: Mapping[str, Any] = field(default_factory=dict)
+    stamp: str | None = None
+    #: Names of the column that tells gap-filled values from measured, with {} for the variable's name,
+    #: and its codes for measured.
+    fill_marks: tuple[str, ...] = ()
+    measured: tuple[float, ...] = (0,)
+    #: Names of the column of quality flags, and the function that makes classes 0, 1 and 2 of them.
+    quality_marks: tuple[str, ...] = ()
+    quality: Callable[[np.ndarray, Mapping[str, Any]], np.ndarray] = foken_classes
+    #: Whether flags on variables other than fluxes count too: class 2 removes the value.
+    rejects: bool = False
+    #: The site's id, and what is constant there (xmo's names, latitude, longitude, utc_offset), from the header.
+    site: Callable[[Table], str | None] | None = None
+    facts: Callable[[Table], Mapping[str, Any]] | None = None
+    #: What a user should know of every such file.
+    note: str = ""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A task carries only the name."""
+        from xmo.io.formats import named
+
+        return named, (self.name,)

@@ -1,0 +1,101 @@
+"""The formats that use FLUXNET's names: AmeriFlux BASE, FLUXNET, the European database, and EddyPro's own."""
+
+import re
+from dataclasses import replace
+
+from xmo.io.files import site_id
+from xmo.io.formats.description import Column, Format
+from xmo.io.table import Table
+
+#: _horizontal_vertical_replicate, where the replicate A is their mean.
+POSITION = r"_(?P<h>\d+)_(?P<v>\d+)_(?P<r>\d+|A)"
+
+_NAMES = {
+    "wind_speed": ("WS", "m/s"),
+    "wind_direction": ("WD", "degree"),
+    "air_temperature": ("TA", "degC"),
+    "air_pressure": ("PA", "kPa"),
+    "relative_humidity": ("RH", "%"),
+    "vapor_pressure_deficit": ("VPD", "hPa"),
+    "surface_temperature": ("T_CANOPY", "degC"),
+    "longwave_out": ("LW_OUT", "W/m^2"),
+    "longwave_in": ("LW_IN", "W/m^2"),
+    "shortwave_in": ("SW_IN", "W/m^2"),
+    "ppfd": ("PPFD_IN", "umol/m^2/s"),
+    "net_radiation": ("NETRAD", "W/m^2"),
+    "ground_heat_flux": ("G", "W/m^2"),
+    "precipitation": ("P", "mm"),
+    "boundary_layer_height": ("PBLH", "m"),
+    "friction_velocity": ("USTAR", "m/s"),
+    "sensible_heat_flux": ("H", "W/m^2"),
+    "latent_heat_flux": ("LE", "W/m^2"),
+}
+NETWORK_NAMES = {term: name for term, (name, _) in _NAMES.items()}
+SONIC_NOTE = (
+    "EddyPro takes {} from a slow sensor if it was given one, and otherwise estimates it from the sonic "
+    "temperature, which is often a kelvin off. Open the biomet file with it if there is one."
+)
+
+
+def _stated_site(table: Table) -> str | None:
+    for row in table.attrs.get("preamble", ()):
+        if found := re.match(r"#\s*Site:\s*([^\s,;]+)", " ".join(row), re.IGNORECASE):
+            return site_id(found[1]) or found[1]
+    return None
+
+
+def _is_stamped(table: Table) -> bool:
+    return table.has("TIMESTAMP_START") or table.has("TIMESTAMP_END")
+
+
+def _has_network_names(table: Table) -> bool:
+    pattern = rf"({'|'.join(NETWORK_NAMES.values())})(_PI)?(_F)?(_\d+)*(_A)?"
+    return _is_stamped(table) and any(re.fullmatch(pattern, name, re.IGNORECASE) for name in table.names)
+
+
+AMERIFLUX = Format(
+    "ameriflux",
+    "AmeriFlux BASE",
+    lambda table: _has_network_names(table) and table.has("TIMESTAMP_START"),
+    columns={term: f"{name} {name}_PI" for term, name in NETWORK_NAMES.items()},
+    filled={term: f"{name}_F {name}_PI_F {name}_F_MDS" for term, name in NETWORK_NAMES.items()},
+    qualifier=rf"{POSITION}|_(?P<layer>\d+)",
+    units={term: unit for term, (_, unit) in _NAMES.items()},
+    stamp="start",
+    fill_marks=("{}_QC",),
+    quality_marks=("{}_SSITC_TEST",),
+    site=_stated_site,
+)
+
+EUROPE = replace(
+    AMERIFLUX, name="europe", title="European Fluxes Database", recognise=_has_network_names, stamp="end"
+)
+
+FLUXNET = replace(
+    AMERIFLUX,
+    name="fluxnet",
+    title="FLUXNET2015, ONEFlux or ICOS",
+    recognise=lambda table: (
+        _is_stamped(table) and any(map(table.has, ("TA_F", "H_F_MDS", "TA_F_MDS", "WS_F")))
+    ),
+)
+
+EDDYPRO_FLUXNET = replace(
+    AMERIFLUX,
+    name="eddypro_fluxnet",
+    title="EddyPro FLUXNET output",
+    recognise=lambda table: _is_stamped(table) and (table.has("FILENAME_HF") or table.has("TA_EP")),
+    columns={
+        **AMERIFLUX.columns,
+        "air_temperature": ("TA", Column("TA_EP", reserve=True, note=SONIC_NOTE.format("TA_EP"))),
+        "air_pressure": "PA_EP PA",  # PA_EP is the slow sensor's pressure wherever that has no gap
+        "relative_humidity": ("RH", Column("RH_EP", reserve=True)),
+        "measurement_height": "BADM_INST_HEIGHT_SA",
+        "canopy_height": "BADM_HEIGHTC",
+    },
+    units={**AMERIFLUX.units, "measurement_height": "m", "canopy_height": "m"},
+    facts=lambda table: {
+        fact: table.first.get(table.find(f"BADM_LOCATION_{name}"))
+        for fact, name in (("latitude", "LAT"), ("longitude", "LONG"), ("elevation", "ELEV"))
+    },
+)

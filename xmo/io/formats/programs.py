@@ -1,0 +1,158 @@
+"""Tables that loggers and processing programs write, and any other table."""
+
+import re
+
+from xmo.io.files import site_id
+from xmo.io.formats.description import Column, Format
+from xmo.io.formats.networks import POSITION, SONIC_NOTE
+from xmo.io.table import Table
+
+EDDYPRO = Format(
+    "eddypro",
+    "EddyPro full output",
+    lambda table: table.has("date", "time") and (table.has("qc_H") or table.has("sonic_temperature", "u*")),
+    columns={
+        "wind_speed": "wind_speed",
+        "wind_direction": "wind_dir",
+        "air_temperature": (
+            Column("air_temperature", reserve=True, note=SONIC_NOTE.format("air_temperature")),
+        ),
+        "air_pressure": (Column("air_pressure", reserve=True),),
+        "specific_humidity": (Column("specific_humidity", reserve=True),),
+        "relative_humidity": (Column("RH", reserve=True),),
+        "friction_velocity": "u* u. ustar",
+        "sensible_heat_flux": "H",
+        "latent_heat_flux": "LE",
+    },
+    units={
+        "wind_speed": "m/s",
+        "wind_direction": "degree",
+        "air_temperature": "K",
+        "air_pressure": "Pa",
+        "specific_humidity": "kg/kg",
+        "relative_humidity": "%",
+        "friction_velocity": "m/s",
+        "sensible_heat_flux": "W/m^2",
+        "latent_heat_flux": "W/m^2",
+    },
+    stamp="end",
+    quality_marks=("qc_{}",),
+)
+
+
+def _is_biomet(table: Table) -> bool:
+    timed = table.has("date", "time") or table.has("TIMESTAMP_1")
+    return timed and any(re.search(POSITION, name) and name in table.units for name in table.names)
+
+
+BIOMET = Format(
+    "biomet",
+    "EddyPro biomet",
+    _is_biomet,
+    columns={
+        "wind_speed": (Column("WS", reserve=True),),
+        "wind_direction": (Column("WD", reserve=True),),
+        "air_temperature": "TA",
+        "air_pressure": "PA",
+        "relative_humidity": "RH",
+        "surface_temperature": "TC T_CANOPY",
+        "longwave_out": "LWOUT LW_OUT",
+        "longwave_in": "LWIN LW_IN",
+        "shortwave_in": "SWIN SW_IN RG",
+        "ppfd": "PPFD PPFD_IN",
+        "net_radiation": "RN NETRAD",
+        "ground_heat_flux": "SHF G",
+        "precipitation": "P P_RAIN",
+    },
+    qualifier=POSITION,
+    stamp="end",
+)
+
+
+def _environment(table: Table) -> list[str]:
+    """The first line of a TOA5 file: the format, the station, the logger and its program."""
+    rows = [row for row in table.attrs.get("preamble", ()) if row[0].strip().upper() == "TOA5"]
+    return rows[0] if rows else []
+
+
+TOA5 = Format(
+    "toa5",
+    "Campbell TOA5",
+    lambda table: bool(_environment(table)) or table.has("TIMESTAMP", "RECORD"),
+    # The names that Campbell's program generator proposes.
+    columns={
+        "wind_speed": "WS_ms WS_ms_S",
+        "wind_direction": "WindDir WindDir_D1",
+        "air_temperature": "AirTC AirT_C AirTF",
+        "air_pressure": "BP_mbar BP_hPa BP_kPa BP_mmHg",
+        "shortwave_in": "SlrW",
+        "precipitation": "Rain_mm",
+    },
+    common_names=True,
+    qualifier=rf"(?:{POSITION})?(?:_Avg|_Tot|_WVT)?",
+    missing={"": (-7999, 7999)},
+    stamp="end",
+    quality_marks=("{}_SSITC_TEST",),
+    site=lambda table: site_id(" ".join(_environment(table)[1:2])),
+)
+
+_REDDYPROC = {
+    "wind_speed": ("WS", "m/s"),
+    "air_temperature": ("Tair", "degC"),
+    "relative_humidity": ("rH", "%"),
+    "vapor_pressure_deficit": ("VPD", "hPa"),
+    "shortwave_in": ("Rg", "W/m^2"),
+    "friction_velocity": ("Ustar", "m/s"),
+    "sensible_heat_flux": ("H", "W/m^2"),
+    "latent_heat_flux": ("LE", "W/m^2"),
+}
+REDDYPROC = Format(
+    "reddyproc",
+    "REddyProc",
+    lambda table: (
+        table.has("Year", "DoY", "Hour") and any(table.has(f"Rg{s}", f"Tair{s}") for s in ("", "_f"))
+    ),
+    columns={term: f"{name} {name}_orig" for term, (name, _) in _REDDYPROC.items()},
+    filled={term: f"{name}_f" for term, (name, _) in _REDDYPROC.items()},
+    common_names=True,
+    units={term: unit for term, (_, unit) in _REDDYPROC.items()},
+    time={"year": "Year", "doy": "DoY", "hour": "Hour"},
+    stamp="end",
+    fill_marks=("{}qc",),
+)
+
+_BIGLEAF = {
+    "wind_speed": ("wind", "m/s"),
+    "air_temperature": ("Tair", "degC"),
+    "air_pressure": ("pressure", "kPa"),
+    "vapor_pressure_deficit": ("VPD", "kPa"),
+    "longwave_out": ("LW_up", "W/m^2"),
+    "longwave_in": ("LW_down", "W/m^2"),
+    "ppfd": ("PPFD", "umol/m^2/s"),
+    "net_radiation": ("Rn", "W/m^2"),
+    "ground_heat_flux": ("G", "W/m^2"),
+    "precipitation": ("precip", "mm"),
+    "friction_velocity": ("ustar", "m/s"),
+    "sensible_heat_flux": ("H", "W/m^2"),
+    "latent_heat_flux": ("LE", "W/m^2"),
+}
+BIGLEAF = Format(
+    "bigleaf",
+    "bigleaf",
+    lambda table: table.has("year", "doy", "hour", "Tair", "Tair_qc", "pressure", "wind", "VPD"),
+    columns={term: name for term, (name, _) in _BIGLEAF.items()},
+    units={term: unit for term, (_, unit) in _BIGLEAF.items()},
+    time={"year": "year", "doy": "doy", "hour": "hour"},
+    stamp="start",
+    fill_marks=("{}_qc",),
+)
+
+TABLE = Format(
+    "table",
+    "table",
+    lambda table: True,
+    common_names=True,
+    qualifier=POSITION,
+    fill_marks=("{}_gap_filled", "{}_qc"),
+    quality_marks=("{}_SSITC_TEST", "qc_{}"),
+)

@@ -1,0 +1,109 @@
+"""Putting the rows of one or more files on an axis, and averaging them to a longer period."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from xmo.errors import XmoError
+from xmo.io.axis import Axis
+from xmo.io.dates import show
+from xmo.io.part import Series
+
+#: A mean needs this share of its records.
+_COVERAGE = 0.75
+
+
+class Rows(NamedTuple):
+    """Values with their places on an axis, and a function that says where each came from."""
+
+    series: Series
+    positions: np.ndarray
+    where: Callable[[int], str]
+    #: Whether the positions are 0, 1, 2, ...
+    plain: bool = False
+
+
+def blank(dtype: np.dtype) -> object:
+    """What stands where there is no record."""
+    return {"f": np.nan, "O": ""}.get(dtype.kind, 0)
+
+
+def _present(values: np.ndarray) -> np.ndarray:
+    return values != "" if values.dtype == object else ~np.isnan(values)
+
+
+def join(name: str, pieces: Sequence[Rows], axis: Axis, overlaps: str, notes: list[str]) -> Series:
+    """One value for each time. Rows that repeat a time must agree, unless `overlaps` says which wins."""
+    if len(pieces) == 1 and pieces[0].plain and len(pieces[0].positions) == axis.size:
+        return pieces[0].series
+    values = np.concatenate([piece.series.values for piece in pieces])
+    positions = np.concatenate([piece.positions for piece in pieces])
+    rows = np.flatnonzero(_present(values))
+    winner = np.full(axis.size, -1)
+    order = rows if overlaps == "last" else rows[::-1]
+    winner[positions[order]] = order
+    losers = rows[winner[positions[rows]] != rows]
+    ours, theirs = values[winner[positions[losers]]], values[losers]
+    agree = ours == theirs if values.dtype == object else np.isclose(ours, theirs, rtol=1e-6, atol=1e-9)
+    if len(losers := losers[~agree]):
+        count = len(np.unique(positions[losers]))
+        if overlaps == "raise":
+            raise _disagreement(name, pieces, values, (winner[positions[losers[0]]], losers[0]), axis, count)
+        notes.append(
+            f"{name} has different values for the same time, {count} times. The {overlaps} was taken."
+        )
+
+    def taken(arrays: list[np.ndarray | None], absent: object) -> np.ndarray | None:
+        if all(array is None for array in arrays):
+            return None
+        whole = [
+            np.full(len(p.positions), absent) if a is None else a for a, p in zip(arrays, pieces, strict=True)
+        ]
+        return np.concatenate([*whole, np.array([absent], whole[0].dtype)])[winner]
+
+    return Series(
+        np.append(values, np.array([blank(values.dtype)], values.dtype))[winner],
+        taken([piece.series.filled for piece in pieces], False),
+        taken([piece.series.quality for piece in pieces], np.nan),
+    )
+
+
+def _disagreement(
+    name: str, pieces: Sequence[Rows], values: np.ndarray, rows: tuple[int, int], axis: Axis, count: int
+) -> XmoError:
+    starts = np.cumsum([0, *(len(piece.positions) for piece in pieces)])
+    said = []
+    for row in rows:
+        index = int(np.searchsorted(starts, row, side="right")) - 1
+        piece, own = pieces[index], int(row - starts[index])
+        said.append(f"{values[row]} in {piece.where(own)}")
+    time = show(axis.start + piece.positions[own] * axis.step)
+    return XmoError(
+        f"Records for the same time disagree: for the interval from {time}, {name} is {said[0]} but {said[1]}. "
+        f"Times that disagree in {name}: {count}. Remove the wrong records, or pass overlaps='first' or "
+        "overlaps='last' to say which to keep."
+    )
+
+
+def averaged(name: str, series: Series, fine: Axis, coarse: Axis, unit: str | None) -> Series:
+    """Means over the intervals of `coarse`: sums for precipitation, and of unit vectors for a direction."""
+    count, lead = coarse.step // fine.step, (fine.start - coarse.start) // fine.step
+
+    def grouped(values: np.ndarray) -> np.ndarray:
+        padded = np.full(coarse.size * count, blank(values.dtype), values.dtype)
+        padded[lead : lead + fine.size] = values
+        return padded.reshape(coarse.size, count)
+
+    values = grouped(series.values)
+    if values.dtype == object:
+        return Series(values[:, 0])
+    known = np.isfinite(values).sum(axis=1)
+    known = np.where(known >= (1 if name == "precipitation" else _COVERAGE) * count, known, np.nan)
+    if name == "wind_direction" and unit == "degree":
+        east, north = (np.nansum(part(np.radians(values)), axis=1) / known for part in (np.sin, np.cos))
+        means = np.degrees(np.arctan2(east, north)) % 360
+    else:
+        means = np.nansum(values, axis=1) / known * (count if name == "precipitation" else 1)
+    worst = (None if marks is None else np.fmax.reduce(grouped(marks), axis=1) for marks in series[1:])
+    return Series(means, *worst)

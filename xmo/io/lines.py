@@ -1,0 +1,172 @@
+"""From bytes to rows of cells: encodings, line ends, delimiters and workbooks."""
+
+import codecs
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from xmo.errors import XmoError, require, suggestion
+from xmo.io import limits
+from xmo.io.files import Source, check_size, unreadable
+
+#: Bytes parsed at a time, which bounds the memory that a wide file takes.
+BLOCK_SIZE = 1 << 22
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+#: The delimiter of columns that are lined up with blanks.
+BLANKS = " "
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """The encoding, if it is one in which digits are not single ASCII bytes."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0:200:2], start[1:200:2]
+    if odd.count(0) > 0.8 * len(odd) and not even.count(0):
+        return "utf-16-le"
+    if even.count(0) > 0.8 * len(even) and not odd.count(0):
+        return "utf-16-be"
+    return None
+
+
+def decode(line: bytes) -> str:
+    """UTF-8, or else the Western code page, which only matters to signs in a header (° and µ)."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
+
+
+def blocks(source: Source, size: int = BLOCK_SIZE) -> Iterator[memoryview]:
+    """The text as bytes that ASCII is part of, cut at line ends. A last line without one comes alone."""
+    rest, decoder = b"", None
+    for count, piece in enumerate(source.pieces(size)):
+        if count == 0:
+            encoding = wide_encoding(piece)
+            decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+            piece = piece.removeprefix(codecs.BOM_UTF8)
+        data = rest + (decoder.decode(piece).encode() if decoder else piece)
+        # A CR at the very end may be half of a CRLF.
+        cut = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
+        rest = data[cut:]
+        if len(rest) > limits.LINE_LENGTH and rest.strip(b"\0"):
+            raise too_long(source)
+        rest = rest[: limits.LINE_LENGTH]
+        if cut:
+            yield memoryview(data)[:cut]
+    if rest := rest.rstrip(b"\0\x1a"):  # a logger's unwritten sectors, and the end mark of DOS
+        yield memoryview(rest)
+
+
+def too_long(source: Source) -> XmoError:
+    """The error for a line past the limit."""
+    return XmoError(
+        f"{source} has a line longer than the limit of {limits.LINE_LENGTH:,} bytes, so it is no table of records."
+    )
+
+
+def lines(source: Source, size: int = BLOCK_SIZE) -> Iterator[str]:
+    """Each line, with its line end."""
+    for block in blocks(source, size):
+        for line in bytes(block).splitlines(keepends=True):
+            if len(line) > limits.LINE_LENGTH:
+                raise too_long(source)
+            yield decode(line)
+
+
+def split(source: Source, text: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row's cells, with the number of the line on which it ends."""
+    if delimiter == BLANKS:
+        text = (line.replace("\t", " ").strip() for line in text)
+    # An open quote in a comment must not swallow the lines below.
+    text = (line.replace('"', "") if line[:1] == "#" and line.count('"') % 2 else line for line in text)
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    last = 0
+    try:
+        for row in reader:
+            last = reader.line_num
+            yield last, row
+    except csv.Error as error:
+        raise XmoError(
+            f"{source}, line {last + 1}: a quotation mark is never closed, or a cell is too long ({error})."
+        ) from error
+
+
+def find_delimiter(sample: list[str]) -> str:
+    """The sign that most of the last lines hold equally often. Commas come late, as they may be decimal."""
+    filled = [line for line in sample if line.strip() and not line.startswith("#")][-25:]
+    bare = [re.sub(r'"[^"]*"', "x", line) for line in filled]
+    agreeing = {}
+    for delimiter in ("\t", ";", "|", ","):
+        counts = Counter(count for line in bare if (count := line.count(delimiter)))
+        if counts:
+            agreeing[delimiter] = counts.total(), max(counts.values())
+    for delimiter, (holding, _) in agreeing.items():
+        if holding > 0.8 * len(bare):
+            return delimiter
+    if sum(len(line.split()) > 2 and "," not in line for line in bare) > 0.8 * len(bare) or not agreeing:
+        return BLANKS
+    return max(agreeing, key=lambda delimiter: agreeing[delimiter][1] + (delimiter != ","))
+
+
+def is_workbook(source: Source, start: bytes) -> bool:
+    """Whether the file is an Excel workbook. Other spreadsheets are refused."""
+    if start.startswith(b"\xd0\xcf\x11\xe0") or b"opendocument" in start[:100]:
+        raise XmoError(f"{source} is a kind of spreadsheet that xmo does not read. Save it as .xlsx or CSV.")
+    return start.startswith(b"PK\x03\x04")
+
+
+def workbook_rows(source: Source, sheet: str | None = None) -> Iterator[tuple[int, list[str]]]:
+    """The rows of a sheet as text, with their numbers. The default sheet is the one with the most cells."""
+    openpyxl = require("openpyxl", "excel", f"Reading the workbook {source}")
+    content = io.BytesIO(b"".join(source.pieces(BLOCK_SIZE)))
+    try:
+        with zipfile.ZipFile(content) as archive:
+            check_size(source, sum(entry.file_size for entry in archive.infolist()))
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
+            book = openpyxl.load_workbook(content, read_only=True, data_only=True)
+        if sheet is not None and sheet not in book.sheetnames:
+            raise XmoError(
+                f"{source} has no sheet {sheet!r}.{suggestion(sheet, book.sheetnames)} It has {book.sheetnames}."
+            )
+        page = (
+            book[sheet]
+            if sheet
+            else max(book.worksheets, key=lambda p: (p.max_row or 0) * (p.max_column or 0))
+        )
+        page.reset_dimensions()  # some programs state a wrong size
+        for number, row in enumerate(page.iter_rows(values_only=True), 1):
+            yield number, [_cell_text(value) for value in row]
+    except XmoError:
+        raise
+    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, ValueError, TypeError) as error:
+        raise unreadable(source, error) from error
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime.timedelta):  # 24:00
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, datetime.datetime) and value.date() == datetime.date(1900, 1, 1):
+        return f"{24 + value.hour}:{value:%M:%S}"
+    return "" if value is None else str(value)
+
+
+def small_table(source: Source) -> list[tuple[int, list[str]]]:
+    """All rows of a small file, text or workbook, with their line numbers."""
+    if is_workbook(source, source.start(100)):
+        return list(workbook_rows(source))
+    delimiter = find_delimiter(list(islice(lines(source), 50)))
+    return list(split(source, lines(source), delimiter))

@@ -1,0 +1,173 @@
+"""The keywords of `open_tower` and `open_archive`, checked once."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from xmo.errors import XmoError, check_choice, suggestion
+from xmo.io import cells
+from xmo.io.files import PathLike
+from xmo.labelled import units
+from xmo.labelled.keywords import InputKeywords, Value
+from xmo.labelled.vocabulary import TERMS
+
+Variables: TypeAlias = Mapping[str, str | Sequence[str] | None]
+Heights: TypeAlias = Sequence[Value] | Mapping[Any, Any]
+Codes: TypeAlias = float | str | Sequence[float | str]
+Time: TypeAlias = str | Sequence[str] | Mapping[str, str | int]
+Stamp: TypeAlias = Literal["start", "middle", "end"]
+Overlaps: TypeAlias = Literal["raise", "first", "last"]
+Sites: TypeAlias = PathLike | pd.DataFrame
+
+#: How far through its interval a stamp stands.
+SHARES = {"start": 0.0, "middle": 0.5, "end": 1.0}
+ROLES = ("datetime", "date", "time", "year", "month", "day", "doy", "hour", "minute", "second")
+
+
+class ReaderKeywords(InputKeywords, total=False):
+    """The keywords of `open_tower`, which `open_archive` takes too."""
+
+    format: str | None
+    variables: Variables | None
+    units: Mapping[str, str] | None
+    heights: Heights | None
+    keep: bool | str | Sequence[str] | None
+    missing: Codes | Mapping[str, Codes] | None
+    gap_filled: bool
+    time: Time | None
+    time_format: str | None
+    stamp: Stamp | None
+    averaging_period: Value
+    resample: Value
+    utc_offset: Value
+    utc: bool
+    overlaps: Overlaps
+    sheet: str | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to read files. Heights are in metres and periods in seconds."""
+
+    format: str | None = None
+    #: The columns for each of xmo's names; none to leave it out.
+    variables: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    #: By column name, by vertical index, or by site and then by these.
+    heights: Mapping[str | int, Any] = field(default_factory=dict)
+    keep: tuple[str, ...] = ()
+    #: By column name; "" is for all columns.
+    missing: Mapping[str, tuple[float | str, ...]] = field(default_factory=dict)
+    gap_filled: bool = False
+    time: Time | None = None
+    time_format: str | None = None
+    stamp: str | None = None
+    averaging_period: int | None = None
+    resample: int | None = None
+    utc_offset: float | None = None
+    utc: bool = False
+    overlaps: str = "raise"
+    sheet: str | None = None
+
+
+def read_options(keywords: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
+    """The options for the reader, and the inputs to assign afterwards.
+
+    An input that names a column, as wind_speed="u" does, goes to the reader.
+    """
+    given = {key: value for key, value in keywords.items() if value is not None}
+    inputs = {key: given.pop(key) for key in list(given) if key in TERMS}
+    for key in ("variables", "units"):
+        if not isinstance(given.setdefault(key, {}), Mapping):
+            example = {"variables": {"wind_speed": "u"}, "units": {"u": "m/s"}}[key]
+            raise XmoError(f"{key}= takes a dict, such as {example}; got {given[key]!r}.")
+    named = {key: v for key, v in inputs.items() if isinstance(v, str) and not units.split_quantity(v)}
+    inputs = {key: value for key, value in inputs.items() if key not in named}
+    given["variables"] = _variables({**given["variables"], **named})
+    given["units"] = {str(key): str(unit) for key, unit in given["units"].items()}
+    given["heights"] = _heights(given.get("heights", {}))
+    keep = given.get("keep", False)
+    given["keep"] = ("*",) * keep if isinstance(keep, bool) else tuple(map(str, _several(keep)))
+    missing = given.get("missing", {})
+    missing = missing if isinstance(missing, Mapping) else {"": missing}
+    given["missing"] = {str(name): tuple(map(_code, _several(codes))) for name, codes in missing.items()}
+    for key, choices in (("stamp", SHARES), ("overlaps", ("raise", "first", "last"))):
+        if key in given:
+            check_choice(key, given[key], choices)
+    for key in given.keys() & {"gap_filled", "utc"}:
+        check_choice(key, given[key], (True, False))
+    for key in given.keys() & {"averaging_period", "resample"}:
+        seconds = units.scalar(given[key], units.DURATION, key)
+        if not 1 <= seconds <= 366 * 86400:
+            raise XmoError(f'{key}={given[key]!r} must be a second or more, such as "30 min".')
+        given[key] = round(seconds)
+    if "utc_offset" in given:
+        given["utc_offset"] = read_offset(given["utc_offset"], "utc_offset")
+    if not isinstance(given.get("time_format", ""), str):
+        raise XmoError(
+            f"time_format= takes a pattern such as '%d/%m/%Y %H:%M'; got {given['time_format']!r}."
+        )
+    for role in given["time"] if isinstance(given.get("time"), Mapping) else ():
+        check_choice("part of time", role, ROLES)
+    return Options(**given), inputs
+
+
+def read_offset(value: Any, subject: str) -> float:
+    """Hours ahead of UTC, from 5.75, '5.75 h' or '+05:45'."""
+    text = re.sub(r"^(UTC|GMT)(?=.)", "", value.strip()) if isinstance(value, str) else ""
+    if clock := re.fullmatch(r"([+-]?)(\d\d?):(\d\d)", text):
+        hours = (int(clock[2]) + int(clock[3]) / 60) * (-1 if clock[1] == "-" else 1)
+    elif cells.is_number(text) or (
+        isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    ):
+        hours = float(text.replace(",", ".") or value)
+    else:
+        hours = units.scalar(value, units.DURATION, subject) / 3600
+    if not -12 <= hours <= 14:
+        raise XmoError(f"{subject} is {value!r}, and offsets from UTC lie between -12 and 14 hours.")
+    return hours
+
+
+def _several(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _code(code: Any) -> float | str:
+    try:
+        return float(code)
+    except (TypeError, ValueError):
+        return str(code)
+
+
+def _variables(variables: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
+    for name, columns in variables.items():
+        if name not in TERMS:
+            hint = suggestion(name, TERMS)
+            if isinstance(columns, str) and columns in TERMS:
+                hint = f" xmo's name comes first: {{{columns!r}: {name!r}}}."
+            raise XmoError(f"In variables=, {name!r} is not an input of xmo.{hint}")
+    return {name: () if c is None else tuple(map(str, _several(c))) for name, c in variables.items()}
+
+
+def _heights(heights: Any) -> dict[str | int, Any]:
+    if not isinstance(heights, Mapping):
+        if isinstance(heights, str) or np.ndim(getattr(heights, "magnitude", heights)) == 0:
+            raise XmoError(
+                f'heights= gives the levels of a profile, as in ["27 m", "22.5 m"]; got {heights!r}. '
+                "For a single level use measurement_height=."
+            )
+        heights = dict(enumerate(heights, 1))
+    found: dict[str | int, Any] = {}
+    for key, value in heights.items():
+        key = int(key) if str(key).isdigit() else str(key)
+        if isinstance(value, Mapping | list | tuple):
+            found[str(key)] = _heights(value)
+        elif value is not None:
+            found[key] = units.scalar(value, units.LENGTH, f"heights[{key!r}]")
+            if not 0 < found[key] <= TERMS["measurement_height"].limits[1]:
+                raise XmoError(f"heights[{key!r}]={value!r} is no height of a sensor above the ground.")
+    return found

@@ -1,0 +1,55 @@
+"""Reopening a (site, time) store that xmo wrote, with no reader in between."""
+
+import warnings
+from typing import Any
+
+import xarray as xr
+
+from xmo.errors import XmoError
+from xmo.io.files import Source, unreadable
+from xmo.io.lazy import TIME_CHUNK
+from xmo.io.netcdf import is_netcdf, open_zarr, opened
+from xmo.labelled.results import check_format
+
+#: Records in a dask chunk, at most, where the store's own chunks are smaller.
+_RECORDS = 4 * TIME_CHUNK
+
+
+def open_stored(source: Source) -> xr.Dataset | None:
+    """The archive as it was stored, lazily; or None if the source is anything else."""
+    if source.path is None or not is_netcdf(source) or (source.path.is_file() and source.is_packed):
+        return None
+    with opened(source) as ds:
+        if "xmo_format_version" not in ds.attrs or not {"site", "time"} <= ds.sizes.keys():
+            return None
+        check_format(ds, str(source))
+        chunks = _chunks(ds)
+    options: dict[str, Any] = {"chunks": chunks, "decode_timedelta": False}
+    try:
+        with warnings.catch_warnings():
+            # All variables get the same chunks, even where a small one was stored in others.
+            warnings.filterwarnings("ignore", "The specified chunks separate", UserWarning)
+            if source.path.is_dir():
+                ds = open_zarr(source.path, **options)
+            else:
+                ds = xr.open_dataset(source.path, engine="netcdf4", **options)
+        for variable in ds.variables.values():
+            if "time" not in variable.dims:
+                variable.load()
+            # The store's chunks would contradict dask's in the next store.
+            variable.encoding = {}
+    except XmoError:
+        raise
+    except (OSError, RuntimeError, ValueError) as error:
+        raise unreadable(source, error) from error
+    return ds
+
+
+def _chunks(ds: xr.Dataset) -> dict[str, int]:
+    """Whole stored chunks, gathered along time and then along sites to a size that is worth a task."""
+    records = [v for v in ds.data_vars.values() if {"site", "time"} <= set(v.dims)]
+    own = records[0].encoding.get("preferred_chunks", {}) if records else {}
+    sites, times = own.get("site", 1), own.get("time", min(TIME_CHUNK, ds.sizes["time"]) or 1)
+    times = min(times * max(_RECORDS // (sites * times), 1), ds.sizes["time"]) or 1
+    sites *= max(_RECORDS // (sites * times), 1)
+    return {str(dim): -1 for dim in ds.dims} | {"site": sites, "time": times}

@@ -1,0 +1,159 @@
+"""What every kind of file is reduced to: named columns of equal length, with whatever is said about them."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from xmo.errors import XmoError
+from xmo.io import cells
+from xmo.io.files import Source
+
+#: Column name to float64, to datetime64, or to pyarrow strings.
+Columns = dict[str, Any]
+
+_UNIT_IN_NAME = re.compile(r"(.*?\S)[\s_]*(?:\[([^\[\]]*)\]|\(((?!\d+\))(?:[^()]|\([^()]*\))*)\))")
+
+
+class Request(NamedTuple):
+    """The columns to read as numbers and as they stand, and the words that mean a missing value."""
+
+    numbers: Sequence[str] = ()
+    texts: Sequence[str] = ()
+    missing: Collection[str] = ()
+
+
+class End(NamedTuple):
+    """Records from one end of a file, and how many the file would hold if all were as long."""
+
+    columns: Columns
+    records_in_file: float
+
+
+@lru_cache(maxsize=8192)
+def split_unit(name: str) -> tuple[str, str | None]:
+    """A header such as 'TA (degC)' as its name and unit."""
+    found = _UNIT_IN_NAME.fullmatch(name)
+    return (found[1], found[2] or found[3] or None) if found else (name, None)
+
+
+class Table:
+    """Columns of records. Making one reads only a header, and it holds no open file."""
+
+    #: "text" for delimited text, workbooks and DataFrames; "netcdf" for netCDF, Zarr and Datasets.
+    family = "text"
+
+    def __init__(self, source: Source, names: Sequence[str]) -> None:
+        self.source = source
+        self.names = list(names)
+        self.units = {name: unit for name in names if (unit := split_unit(name)[1])}
+        #: Global attributes, or the lines above the header as "preamble".
+        self.attrs: dict[str, Any] = {}
+        self.column_attrs: dict[str, Mapping[str, Any]] = {}
+        #: Heights in metres that the file gives for its columns.
+        self.heights: dict[str, float] = {}
+        #: The columns of a profile, under the profile's name.
+        self.levels: dict[str, list[str]] = {}
+        #: Columns that are single values.
+        self.scalars: dict[str, float] = {}
+        #: The first record as text, where the header was read as text.
+        self.first: Mapping[str | None, str] = {}
+        #: Columns that hold text.
+        self.texts: set[str] = set()
+        #: The columns of time, by role, if the file says which they are.
+        self.time: dict[str, str] = {}
+        #: The site, if the file is one of several that a store holds.
+        self.site: str | None = None
+
+    @cached_property
+    def _spelled(self) -> dict[str, list[str]]:
+        table: dict[str, list[str]] = {}
+        for name in (*self.names, *self.levels):
+            for spelling in {name.lower(), split_unit(name)[0].lower()}:
+                table.setdefault(spelling, []).append(name)
+        return table
+
+    def find(self, name: object) -> str | None:
+        """The column of that name, whatever its letter case, and with or without the unit in its header."""
+        text = str(name).strip()
+        matches = self._spelled.get(text.lower(), [])
+        matches = [match for match in matches if text in (match, split_unit(match)[0])] or matches
+        if len(matches) > 1:
+            raise XmoError(f"{self.source} has {len(matches)} columns called {text!r}. Rename all but one.")
+        return matches[0] if matches else None
+
+    def has(self, *names: str) -> bool:
+        """Whether there is a column for each name."""
+        return all(name.lower() in self._spelled for name in names)
+
+    def read(self, request: Request, notes: list[str]) -> Columns:
+        """The requested columns. What a user should know is added to `notes`."""
+        raise NotImplementedError
+
+    def end(self, request: Request, notes: list[str], last: bool) -> End | None:
+        """The first or the last records, if they are much cheaper to have than all."""
+        return None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A task carries no more of a wide header than it must."""
+        return {key: value for key, value in self.__dict__.items() if key not in ("_spelled", "first")}
+
+    def where(self, row: int) -> str:
+        """The place of a record, for messages."""
+        return f"{self.source}, record {row + 1}"
+
+    def _numbers(self, name: str, values: Iterable[Any], missing: Collection[str]) -> np.ndarray:
+        texts = ["" if pd.isna(value) else str(value) for value in values]
+        return cells.numbers({name: texts}, missing, self.where)[name]
+
+
+class FrameTable(Table):
+    """A pandas DataFrame. A second level of column labels holds units; a time index serves as a column."""
+
+    def __init__(self, source: Source) -> None:
+        frame = source.data
+        units = {}
+        if frame.columns.nlevels > 1:
+            units = {str(label[0]).strip(): str(label[1]) for label in frame.columns}
+            frame = frame.set_axis(frame.columns.get_level_values(0), axis=1)
+        frame = frame.rename(columns=lambda label: str(label).strip())
+        index = frame.index
+        if isinstance(index, pd.PeriodIndex):
+            index = index.to_timestamp()
+        label = str(index.name or "index")
+        dated = isinstance(index, pd.DatetimeIndex)
+        if index.nlevels > 1:
+            frame = frame.reset_index(allow_duplicates=True)
+        elif (dated or index.name) and label not in frame:
+            frame = frame.assign(**{label: index})
+        else:
+            dated = False
+        super().__init__(source, list(frame.columns))
+        self.frame = frame
+        self.units.update({name: unit for name, unit in units.items() if not re.match("Unnamed|$", unit)})
+        if dated and not (self.has("TIMESTAMP_START") or self.has("TIMESTAMP_END")):
+            self.time = {"datetime": label}
+        for name, column in frame.head(200).items():
+            if column.dtype.kind not in "fiub" and any(map(cells.is_text, column.dropna().astype(str))):
+                self.texts.add(name)
+
+    def read(self, request: Request, notes: list[str]) -> Columns:
+        columns: Columns = {}
+        for name in (*request.numbers, *request.texts):
+            column = self.frame[name]
+            if column.dtype.kind in "fiub":
+                columns[name] = column.to_numpy(np.float64, copy=True, na_value=np.nan)
+            elif name in request.numbers:
+                columns[name] = self._numbers(name, column, request.missing)
+            elif isinstance(column.dtype, np.dtype) and column.dtype.kind == "M" and name not in self.texts:
+                columns[name] = column.to_numpy()
+            else:
+                columns[name] = pa.array(["" if pd.isna(cell) else str(cell) for cell in column], pa.string())
+        return columns
+
+    def where(self, row: int) -> str:
+        return f"the DataFrame, row {row}"

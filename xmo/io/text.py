@@ -1,0 +1,285 @@
+"""The table reader for delimited text and workbooks.
+
+A clean file is parsed by pyarrow, a block at a time and only in the columns asked for. At the first thing that
+pyarrow refuses, the file is read again row by row, which knows line numbers and people's spellings.
+"""
+
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute, csv
+
+from xmo.errors import XmoError, warn
+from xmo.io import cells, limits, lines
+from xmo.io.files import Source
+from xmo.io.header import Row, find_header, holds_values, trimmed
+from xmo.io.table import Columns, End, Request, Table
+
+#: Bytes looked at from each end of a file.
+_END_SIZE = 1 << 15
+_NULLS = ["", "NA", "N/A", "#N/A", "NULL", "null", "na", "n/a"]
+#: What is left of a number, or of -9999, when the line was cut inside it.
+_STUMP = re.compile(r"-9{0,3}|-69{0,2}|.*\d[eE][+-]?|NA?|\".*[^\"]|\"")
+
+
+class TextTable(Table):
+    """Delimited text, or a sheet of a workbook."""
+
+    def __init__(self, source: Source, sheet: str | None = None) -> None:
+        self.source, self.sheet = source, sheet
+        start = source.start(4096)
+        #: None for a workbook.
+        self.delimiter: str | None = None
+        if lines.is_workbook(source, start):
+            sample = list(islice(self._rows(), limits.HEADER_LINES))
+        else:
+            _check_text(source, start)
+            first = self._first_lines()
+            self.delimiter = lines.find_delimiter(first)
+            sample = list(lines.split(source, first, self.delimiter))
+        header = find_header(source, sample)
+        super().__init__(source, [name for name in header.names if name])
+        self.units.update(header.units)
+        self.attrs["preamble"] = header.preamble
+        self.positions = {name: position for position, name in enumerate(header.names)}
+        self.header_lines, self.header_rows = header.lines, header.rows
+        self.first = dict(zip(header.names, header.records[0], strict=False))
+        self.width = len(trimmed(header.names))
+        #: Cells in a record, with any empty ones at its end.
+        self.cells = max(len(header.records[0]), self.width)
+        records = [row for row in header.records[:20] if len(row) >= self.width and holds_values(row[:8])]
+        odd = [
+            (name, row[i])
+            for row in records[:8]
+            for name, i in self.positions.items()
+            if name and not _plain(row[i])
+        ]
+        self.texts = {name for name, cell in odd if cells.is_text(cell)}
+        self.decimal = "," if "," in cells.decimal_marks({cell for _, cell in odd}) else "."
+
+    def _first_lines(self) -> list[str]:
+        """Lines up to a few dozen records."""
+        first, records = [], 0
+        for line in islice(lines.lines(self.source, _END_SIZE), limits.HEADER_LINES):
+            first.append(line)
+            records += sum(map(line[:200].count, "0123456789")) > 0.3 * len(line[:200])
+            if records == 30:
+                break
+        return first
+
+    def _rows(self) -> Iterator[Row]:
+        if self.delimiter is None:
+            return lines.workbook_rows(self.source, self.sheet)
+        return lines.split(self.source, lines.lines(self.source), self.delimiter)
+
+    def read(self, request: Request, notes: list[str]) -> Columns:
+        for name in (*request.numbers, *request.texts):
+            self.find(name)  # refuses a name that stands twice
+        remarks: list[str] = []
+        try:
+            columns = self._parse(self._whole_lines(request, remarks), request)
+        except pa.ArrowInvalid:
+            remarks = []
+            columns = self._read_carefully(request, remarks)
+        notes += remarks
+        return columns
+
+    def _body(self, size: int = lines.BLOCK_SIZE) -> Iterator[memoryview]:
+        skip = self.header_lines
+        for block in lines.blocks(self.source, size):
+            start = 0
+            for end in islice(re.finditer(rb"\r\n?|\n", block), skip):
+                start, skip = end.end(), skip - 1
+            if not skip and start < len(block):
+                yield block[start:]
+
+    def _whole_lines(self, request: Request, notes: list[str]) -> Iterator[memoryview]:
+        for block in self._body():
+            if block[-1] in b"\r\n" or not self._is_cut(lines.decode(bytes(block)), request, notes):
+                yield block
+
+    def _is_cut(self, line: str, request: Request, notes: list[str]) -> bool:
+        """Whether a last line that has no line end is incomplete."""
+        assert self.delimiter is not None
+        row = next(lines.split(self.source, [line], self.delimiter), (0, []))[1]
+        if not trimmed(row):
+            return True
+        last = line.rsplit(self.delimiter, 1)[-1].strip()
+        if len(row) < self.width or (len(row) == self.width and last != "NA" and _STUMP.fullmatch(last)):
+            notes.append(f"The last line of {self.source} is cut off, and was left out.")
+            return True
+        if len(row) == self.width and self.names[-1] in request.numbers and not self.source.member:
+            notes.append(
+                f"{self.source} has no last line end, so its last {self.names[-1]} may have lost digits."
+            )
+        return False
+
+    def _parse(self, blocks: Iterable[memoryview], request: Request) -> Columns:
+        """The quick way, which raises ArrowInvalid at anything unusual."""
+        if self.delimiter in (None, lines.BLANKS):
+            raise pa.ArrowInvalid("no single delimiter")
+        types = dict.fromkeys(request.numbers, pa.float64()) | dict.fromkeys(request.texts, pa.string())
+        keys = {name: str(self.positions[name]) for name in types}
+        names = [str(position) for position in range(self.cells)]
+        # Cells beyond the last name must be empty. If not, the columns are out of step.
+        surplus = dict.fromkeys(names[self.width :], pa.null())
+        options = {
+            "read_options": csv.ReadOptions(
+                column_names=names, use_threads=False, block_size=lines.BLOCK_SIZE * 4
+            ),
+            "parse_options": csv.ParseOptions(delimiter=self.delimiter),
+            "convert_options": csv.ConvertOptions(
+                include_columns=[*keys.values(), *surplus],
+                column_types={keys[name]: kind for name, kind in types.items()} | surplus,
+                null_values=[*_NULLS, *request.missing],
+                decimal_point=self.decimal,
+            ),
+        }
+        parts, count = [], 0
+        for block in blocks:
+            parts.append(csv.read_csv(pa.BufferReader(pa.py_buffer(block)), **options))
+            self._check_count(count := count + len(parts[-1]))
+        if not count:
+            raise pa.ArrowInvalid("no records")
+        table = pa.concat_tables(parts)
+        columns = {name: table[keys[name]].to_numpy() for name in request.numbers}
+        columns |= {name: table[keys[name]].combine_chunks() for name in request.texts}
+        # The first of these is a time. Where it has no digit, the row is empty, a remark or a header.
+        if not compute.all(compute.match_substring_regex(columns[request.texts[0]], r"^[^#]*\d")).as_py():
+            raise pa.ArrowInvalid("not every row is a record")
+        return columns
+
+    def _check_count(self, count: int) -> None:
+        if count > limits.TIME_STEPS:
+            raise XmoError(
+                f"{self.source} has more records than the limit of {limits.TIME_STEPS:,}. xmo reads means over "
+                "minutes or hours, not raw turbulence data."
+            )
+
+    def _records(self, request: Request, notes: list[str]) -> Iterator[tuple[int, Sequence[str], bool]]:
+        """Each record with its line number, and whether it has a cell for each name and no more."""
+        rows = self._rows()
+        if self.delimiter is not None:
+            text = lines.lines(self.source)
+            whole = (line for line in text if line[-1] in "\r\n" or not self._is_cut(line, request, notes))
+            rows = lines.split(self.source, whole, self.delimiter)
+        for line, row in rows:
+            filled = trimmed(row)
+            if line <= self.header_lines or not filled or filled in self.header_rows:
+                continue
+            if (row[0][:1] == "#" and not cells.is_missing(row[0])) or not holds_values(filled):
+                if len(filled) >= self.width and row[0][:1] != "#" and any(map(cells.is_text, filled)):
+                    self._check_same_header(line, filled)
+                continue
+            yield line, row, len(filled) <= self.width and (len(row) >= self.width or self.delimiter is None)
+
+    def _check_same_header(self, line: int, row: Sequence[str]) -> None:
+        """Refuse a second header that differs from the first, as when a logger's program changed."""
+        names = [cells.clean(cell) for cell in row]
+        if names != self.names and len(set(names) & set(self.names)) > len(self.names) / 2:
+            raise XmoError(
+                f"{self.source}, line {line}: a new header with other columns starts here. "
+                "Split the file at this line, and open both parts together."
+            )
+
+    def _gather(self, request: Request, notes: list[str]) -> tuple[list[int], list[list[str]]]:
+        """The line numbers and the requested cells of the sound records."""
+        positions = [self.positions[name] for name in (*request.numbers, *request.texts)]
+        found, short, long, empty_ends = {}, [], [], 0
+        for line, row, sound in self._records(request, notes):
+            found[line] = [row[position] if position < len(row) else "" for position in positions]
+            self._check_count(len(found))
+            if not sound:
+                (short if len(row) < self.width else long).append((line, len(row)))
+            elif len(row) == self.width and not row[-1]:
+                empty_ends += 1
+        if len(short) > 2 and not empty_ends and self.delimiter != lines.BLANKS:
+            notes.append(
+                f"{len(short)} lines of {self.source} end early. Their last cells were taken as empty."
+            )
+            short = []
+        if damaged := sorted(short + long):
+            line, count = damaged[0]
+            problem = f"{self.source}, line {line} has {count} cells where the header has {self.width}"
+            if len(damaged) > max(2, len(found) / 10) or len(damaged) == len(found):
+                raise XmoError(
+                    f"{problem}, and {len(damaged)} lines in all are out of step. Give each column a name, and "
+                    "check that the delimiter is not also the decimal mark."
+                )
+            notes.append(f"{problem}. Lines left out for that: {len(damaged)}.")
+            for line, _ in damaged:
+                del found[line]
+            if request.numbers:
+                warn(notes[-1])
+        if not found:
+            raise XmoError(f"{self.source} has no complete record.")
+        return list(found), list(found.values())
+
+    def _read_carefully(self, request: Request, notes: list[str]) -> Columns:
+        numbers, rows = self._gather(request, notes)
+        texts = dict(zip((*request.numbers, *request.texts), zip(*rows, strict=True), strict=True))
+        columns: Columns = cells.numbers(
+            {name: texts[name] for name in request.numbers},
+            request.missing,
+            lambda row: self._place(numbers[row]),
+            "," if self.decimal == "," else "",
+        )
+        return columns | {name: pa.array(texts[name], pa.string()) for name in request.texts}
+
+    def _place(self, line: int) -> str:
+        return f"{self.source}, {'row' if self.delimiter is None else 'line'} {line}"
+
+    def where(self, row: int) -> str:
+        numbers, _ = self._gather(Request(), [])
+        return self._place(numbers[min(row, len(numbers) - 1)])
+
+    def end(self, request: Request, notes: list[str], last: bool) -> End | None:
+        size = self.source.size
+        if self.delimiter in (None, lines.BLANKS) or (size is not None and size < 4 * _END_SIZE):
+            return None
+        if not last:
+            text = bytes(next(self._body(_END_SIZE), b""))
+        else:
+            text, size = self._tail(size)
+            rows = text.splitlines(keepends=True)[1:]
+            if rows and rows[-1][-1] not in b"\r\n" and self._is_cut(lines.decode(rows[-1]), request, notes):
+                rows.pop()
+            text = b"".join(rows)
+        try:
+            columns = self._parse([memoryview(text)], request)
+        except pa.ArrowInvalid:
+            return None
+        return End(columns, (size or 0) * len(columns[request.texts[0]]) / len(text))
+
+    def _tail(self, size: int | None) -> tuple[bytes, int]:
+        """The last bytes, and the size of the file."""
+        if size is None or self.source.member or lines.wide_encoding(self.source.start(200)):
+            last, size = deque[memoryview](maxlen=3), 0
+            for block in self._body():
+                last.append(block)
+                size += len(block)
+            return b"".join(block[-_END_SIZE:] for block in last)[-_END_SIZE:], size
+        with self.source.open() as stream:
+            stream.seek(-_END_SIZE, 2)
+            return stream.read().rstrip(b"\0\x1a"), size
+
+
+def _plain(cell: str) -> bool:
+    try:
+        return not np.isnan(float(cell))
+    except ValueError:
+        return False
+
+
+def _check_text(source: Source, start: bytes) -> None:
+    """Refuse what is plainly no table, by the name of what it is."""
+    if start.lstrip(b"\xef\xbb\xbf \r\n").lower().startswith((b"<!doctype", b"<html", b"<?xml")):
+        raise XmoError(f"{source} is a web page or XML, not data. A download may have stopped at a login.")
+    if start.startswith((b'"TOB1', b'"TOB2', b'"TOB3')):
+        raise XmoError(f"{source} is a Campbell binary file. Convert it to TOA5 first.")
+    if not lines.wide_encoding(start) and len(re.findall(rb"[\x00-\x08\x0e-\x19]", start.rstrip(b"\0"))) > 8:
+        raise XmoError(f"{source} is neither a text table, a workbook nor netCDF.")

@@ -47,6 +47,9 @@ def combine(
         "site": ("site", np.array(names, object), _SITE_ATTRS),
         "time": ("time", axis.times, TIME_ATTRS),
     }
+    for key, times in {"first": [s.axis.start for s in sites], "last": [s.axis.last for s in sites]}.items():
+        meaning = {"long_name": f"start of the site's {key} interval"}
+        coords[f"{key}_time"] = ("site", np.array(times, "M8[s]").astype("M8[ns]"), meaning)
     if count:
         table = np.array([[*own, *[np.nan] * (count - len(own))] for own in heights], float)
         coords["height"] = ("height", table[0]) if vertical == "height" else (("site", "level"), table)

@@ -292,3 +292,19 @@ def test_methods_on_a_forest_profile_with_two_sonics():
     forest[H] = (forest[H] * gains).assign_attrs(units="W/m^2")
     scores = forest.mo.compare(forest.mo.fluxes(rsl="deridder2010_integral")).sel(flux=H)
     np.testing.assert_allclose(scores["slope"], 1 / gains, rtol=0.1)
+
+
+def test_quantified_large_and_empty_datasets(monkeypatch):
+    ds = known_truth(days=6)
+    ds["windy"] = (ds["wind_speed"] > 3) * 1.0
+    expected = ds.mo.evaluate(["exact"], by="windy", confidence=None)
+    lazy = ds.chunk(time=100).assign(windy=ds["windy"])
+    monkeypatch.setattr("xmo.validation.series.RECORDS", 300)
+    for form in (
+        ds,
+        ds.pint.quantify(),
+        lazy.pint.quantify(),
+        ds.pint.quantify().chunk().assign(windy=ds["windy"]),
+    ):
+        xr.testing.assert_allclose(form.mo.evaluate(["exact"], by="windy", confidence=None), expected)
+    assert (lazy.isel(time=slice(0)).mo.evaluate(["exact"])["n"] == 0).all()

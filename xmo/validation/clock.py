@@ -77,7 +77,7 @@ class Clock:
         if self.step is None and (np.diff(self.ticks) <= 0).any():
             raise XmoError(
                 f"Cannot {doing}: the times along {self.dim!r} repeat or are out of order. "
-                f"Use ds.sortby({self.dim!r}).drop_duplicates({self.dim!r})."
+                f"Use ds.sortby({self.dim!r}).drop_duplicates({self.dim!r}), with a dimension of its own for sites."
             )
 
 

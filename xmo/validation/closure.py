@@ -107,6 +107,7 @@ def _closed(inputs: Inputs, storage: Any) -> tuple[xr.Variable, dict[str, xr.Var
     """The factor, and the measured H and LE times it."""
     terms = energy_terms(inputs, storage)
     clock = clock_of(inputs.ds, "close the energy balance")
+    clock.check_increasing("close the energy balance")
     (factor,) = per_series(_factors, clock.dim, [clock.variable(ticks, *terms), *terms], 1)
     measured = {name: observed(inputs, name) for name in TURBULENT}
     return factor, {name: values * factor for name, values in measured.items() if values is not None}

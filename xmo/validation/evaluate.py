@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xmo.errors import XmoError, check_choice, warn
-from xmo.labelled.inputs import Inputs
+from xmo.labelled.inputs import Inputs, strip
 from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.validation import benchmarks as empirical
 from xmo.validation import candidates as entries
@@ -20,7 +20,7 @@ from xmo.validation.clock import clock_of
 from xmo.validation.closure import close_energy_balance
 from xmo.validation.compare import observation_attrs, observations_of
 from xmo.validation.folds import fold_labels
-from xmo.validation.groups import lay_out
+from xmo.validation.groups import groupings, lay_out
 from xmo.validation.observations import check_paired, selection
 from xmo.validation.random_error import floor_of_mae
 from xmo.validation.ranking import Ranking
@@ -39,22 +39,30 @@ def _inputs(ds: xr.Dataset, options: Options) -> Inputs:
     )
 
 
-def _by_tower(inputs: Inputs) -> xr.Dataset:
+def _by_tower(inputs: Inputs, by: Any) -> xr.Dataset:
     """A lazy or large Dataset in chunks of whole towers, as the fits need them.
 
     Each tower's tasks then stand on their own, and its fluxes are let go before those of the next are made.
+    A variable to group by stays as it is, so that its values are known if they were.
     """
     ds = inputs.ds
-    largest = max(ds.variables.values(), key=lambda variable: variable.size, default=xr.Variable((), 0))
-    sizes = {dim: size for dim, size in largest.sizes.items() if dim != inputs.vertical}
-    lazy = any(variable.chunks is not None for variable in ds.variables.values())
-    if "time" not in sizes or not (lazy or prod(sizes.values()) > series.RECORDS):
+    try:
+        dim = clock_of(ds, "chunk").dim
+    except XmoError:
         return ds
-    chunked = {
-        name: series.whole_series(variable, "time", sizes)
-        for name, variable in ds.data_vars.variables.items()
-        if "time" in variable.dims
-    }
+    records = {name: variable for name, variable in ds.data_vars.variables.items() if dim in variable.dims}
+    largest = max(records.values(), key=lambda variable: variable.size, default=xr.Variable((), 0))
+    sizes = {name: size for name, size in largest.sizes.items() if name != inputs.vertical}
+    lazy = [name for name, variable in records.items() if variable.chunks is not None]
+    if not lazy and prod(sizes.values()) <= series.RECORDS:
+        return ds
+    grouped = [key for key, edges in groupings(by) if isinstance(key, str) and edges is None]
+    chunked = {}
+    for name in lazy or [name for name in records if name not in grouped]:
+        bare, spelling, registry = strip(records[name])
+        chunked[name] = series.whole_series(bare, dim, sizes)
+        if registry is not None:
+            chunked[name].attrs = {**bare.attrs, "units": spelling}
     return ds.assign(chunked)
 
 
@@ -170,12 +178,13 @@ def evaluate(
 ) -> xr.Dataset:
     """See `ds.mo.evaluate`."""
     shared = entries.merged({}, keywords)
-    ds = _by_tower(_inputs(ds, shared))
+    ds = _by_tower(_inputs(ds, shared), by)
     given = entries.default_candidates(ds, shared) if candidates is None else entries.listed(candidates)
     measured = observations_of(_inputs(ds, shared), OBSERVED, bowen)
     chosen = selection(ds, where)
-    if chosen is not None and "time" in chosen.chunksizes:
-        chosen = series.whole_series(chosen, "time", chosen.sizes)
+    if chosen is not None and chosen.chunks is not None:
+        like = next(iter(measured.values())).chunksizes
+        chosen = chosen.chunk({dim: like[dim] for dim in chosen.dims if dim in like})
     ranked = _estimates(ds, given, shared, chosen, bowen)
     estimated = [flux for flux in OBSERVED if any(flux in candidate.fluxes for candidate in ranked.values())]
     observations = {flux: measured[flux] for flux in observations_of(_inputs(ds, shared), estimated, False)}

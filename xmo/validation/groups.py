@@ -174,10 +174,10 @@ def _variable(name: Any, inputs: Inputs, estimates: Any) -> xr.Variable:
     )
 
 
-def _entries(by: Any) -> list[tuple[Any, Any]]:
+def groupings(by: Any) -> list[tuple[Any, Any]]:
     """Each thing to group by, with its bin edges or None."""
     if isinstance(by, list | tuple):
-        return [entry for item in by for entry in _entries(item)]
+        return [entry for item in by for entry in groupings(item)]
     if isinstance(by, Mapping):
         return list(by.items())
     return [] if by is None else [(by, None)]
@@ -200,7 +200,7 @@ def lay_out(
     """
     ds, groups = inputs.ds, []
     apart = {inputs.vertical} if pooled else {inputs.vertical, SITE}
-    for key, edges in _entries(by):
+    for key, edges in groupings(by):
         if isinstance(key, xr.DataArray):
             groups.append(_by_values(key.name or "group", on_records(ds, key, "by=").variable))
         elif edges is not None:

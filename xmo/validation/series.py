@@ -47,6 +47,8 @@ def per_series(
 ) -> tuple[xr.Variable, ...]:
     """`function` of each series along `dim`, lazy if any of `variables` is."""
     sizes = {name: size for variable in variables for name, size in variable.sizes.items()}
+    if 0 in sizes.values():
+        return (xr.Variable(tuple(sizes), np.empty(tuple(sizes.values()))),) * outputs
     ready = [v if dim in v.dims else v.set_dims({**v.sizes, dim: sizes[dim]}) for v in variables]
     ready = [v if v.chunks is None else whole_series(v, dim, sizes) for v in ready]
     results = xr.apply_ufunc(

@@ -26,8 +26,8 @@ class Depth(NamedTuple):
 def bulk_richardson_depth(measured: Profile, critical: float = CRITICAL_RICHARDSON) -> Depth:
     """Where Ri_b = (g/T) (theta_v - theta_v0) (z - z_0) / U^2 first reaches `critical`.
 
-    Level 0 is the lowest with a temperature, and the wind there is taken as zero. Levels without a temperature
-    are passed over.
+    Level 0 is the lowest with a temperature, and the wind there is taken as zero. Levels without a
+    temperature are passed over.
     """
     profile = measured.bridged(logarithmic=False)
     assert profile.speed is not None

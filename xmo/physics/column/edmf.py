@@ -52,12 +52,12 @@ def convection(
 ) -> Convection:
     """Lift the updraft, and lay the profiles of K and M under the height where it ends.
 
-    `given_depth` (or NaN) stands in where the profile ends first. Where `cooling` (K m/s) is positive it is the top
-    of a stratocumulus deck, up to which K reaches.
+    `profile` has no inner gaps. `given_depth` (or NaN) stands in where the profile ends first. Where
+    `cooling` (K m/s) is positive it is the top of a stratocumulus deck, up to which K reaches.
     """
     driven = np.isfinite(forcing.buoyancy_flux + forcing.friction_velocity + cooling)
     rising = driven & (forcing.buoyancy_flux > 0)
-    updraft = Updraft(profile.bridged(logarithmic=False), forcing)
+    updraft = Updraft(profile, forcing)
     base = np.where(rising, updraft.cloud_base, np.nan)
     inversion = np.where(rising & np.isnan(base), updraft.inversion, np.nan)
     stop, deck = fill(base, inversion), cooling > 0

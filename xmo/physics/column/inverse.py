@@ -24,8 +24,8 @@ def heat_flux(z: Array, depth: Array, forcing: Forcing) -> Array:
 def _above(z: Array, depth: Array, forcing: Forcing) -> Array:
     """theta - theta(z1) and X, for z from z1 to REACH zi.
 
-    Runge-Kutta steps are even in s = ln(z/(zi - z)), so they are short at both ends, where the gradient is steep.
-    A cubic between the steps makes each value independent of the other heights asked for.
+    Runge-Kutta steps are even in s = ln(z/(zi - z)), so they are short at both ends, where the gradient is
+    steep. A cubic between the steps makes each value independent of the other heights asked for.
     """
 
     def slope(s: Array, state: Array) -> Array:

@@ -15,11 +15,6 @@ def first(condition: Array) -> tuple[Array, Array]:
     return condition.argmax(axis=0), condition.any(axis=0)
 
 
-def highest(height: Array, values: Array) -> Array:
-    """The height of the highest level that has a value, NaN if none has."""
-    return np.fmax.reduce(np.where(np.isnan(values), np.nan, height), axis=0)
-
-
 def running_sum(steps: Array) -> Array:
     """From a step across each layer, the sum up to each level."""
     return np.concatenate([np.zeros((1, steps.shape[1])), np.cumsum(steps, axis=0)])

@@ -8,11 +8,14 @@ import numpy as np
 from xmo.physics.arrays import Array
 from xmo.physics.column.profile import Layers
 from xmo.physics.flags import Flag, clear, mark
+from xmo.physics.roots import rising_root
 from xmo.physics.universal import FAMILIES, Functions, Half
 
 ASYMPTOTIC_LENGTH = 150.0
 #: The limits (m) of the IFS's asymptote in stable air.
 SHORTEST, LONGEST = 30.0, 300.0
+#: Below this Ri the air is in free convection, where K_H grows without bound as the shear vanishes.
+FREE_CONVECTION = -2.0
 #: The values of ln|zeta| at which Ri(zeta) is tabulated.
 _GRID = np.arange(-30, 46, 1 / 32)
 
@@ -42,28 +45,38 @@ class _Branch:
     half: Half
     sign: float
 
-    def log_richardson(self, x: Array) -> Array:
+    def log_richardson(self, x: Array) -> tuple[Array, Array]:
+        """ln|Ri| and its derivative by x = ln|zeta|."""
         zeta = self.sign * np.exp(x)
-        return x + np.log(self.half.heat.phi(zeta) / np.square(self.half.momentum.phi(zeta)))
+        (phi_m, rise_m), (phi_h, rise_h) = (
+            self.half.momentum.with_slope(zeta),
+            self.half.heat.with_slope(zeta),
+        )
+        return x + np.log(phi_h / np.square(phi_m)), 1 + rise_h / phi_h - 2 * rise_m / phi_m
 
     def invert(self, richardson: Array) -> tuple[Array, Array]:
         """The zeta nearest to neutral (infinite if there is none), and whether there are others.
 
-        A user's functions need not be monotone, so a table finds the first crossing and false position refines it.
+        A user's functions need not be monotone, so a table brackets the first crossing.
         """
-        table, target = self.log_richardson(_GRID), np.log(np.abs(richardson))
+        table, target = self.log_richardson(_GRID)[0], np.log(np.abs(richardson))
         cell = np.searchsorted(np.fmax.accumulate(table), target)
-        upper = np.clip(cell, 1, len(_GRID) - 1)
-        x0, x1, y0, y1 = _GRID[upper - 1], _GRID[upper], table[upper - 1] - target, table[upper] - target
-        for _ in range(3):
-            x = np.where(y1 > y0, x0 - y0 * (x1 - x0) / (y1 - y0), x0)
-            y = self.log_richardson(x) - target
-            x0, y0, x1, y1 = np.where(y < 0, (x, y, x1, y1), (x0, y0, x, y))
         # Below the table, Ri is proportional to zeta.
-        x = np.where(cell == 0, _GRID[0] + target - table[0], x)
-        beyond = cell == len(_GRID)
-        returns = np.fmin.accumulate(table[::-1])[::-1][upper] < target - 1e-9
-        return self.sign * np.where(beyond, np.inf, np.exp(x)), returns & ~beyond
+        x = np.where(cell == 0, _GRID[0] + target - table[0], np.inf)
+        several = np.zeros(x.shape, bool)
+        inside = np.flatnonzero((cell > 0) & (cell < len(_GRID)))
+        if inside.size:
+            cell, target = cell[inside], target[inside]
+
+            def residual(x: Array, index: Array) -> tuple[Array, Array]:
+                value, slope = self.log_richardson(x)
+                return value - target[index], slope
+
+            low, high = _GRID[cell - 1], _GRID[cell]
+            share = (target - table[cell - 1]) / (table[cell] - table[cell - 1])
+            x[inside] = rising_root(residual, low + share * (high - low), low, high)
+            several[inside] = np.fmin.accumulate(table[::-1])[::-1][cell] < target - 1e-9
+        return self.sign * np.exp(x), several
 
 
 def local_similarity(richardson: Array, functions: Functions) -> Damping:
@@ -86,7 +99,7 @@ def local_similarity(richardson: Array, functions: Functions) -> Damping:
 
 
 def ifs_functions(richardson: Array) -> Damping:
-    """The functions that OpenIFS 48r1 runs (vdfexcu): Dyer's at zeta = Ri when unstable, long tails when stable."""
+    """As OpenIFS 48r1 runs (vdfexcu): Dyer's functions at zeta = Ri, and long tails when stable."""
     dyer, stable = FAMILIES["dyer1974"].unstable, richardson > 0
     momentum, heat = _from_phi(dyer.momentum.phi(richardson), dyer.heat.phi(richardson))
     root = np.sqrt(1 + richardson)
@@ -112,4 +125,10 @@ def diffusivities(layers: Layers, length: Array, damping: Damping) -> tuple[Arra
     calm = (layers.shear == 0) & (layers.buoyancy_gradient < 0)
     scale = np.square(length) * layers.shear
     momentum, heat = (np.where(still, 0, scale * f) for f in (damping.momentum, damping.heat))
-    return momentum, heat, damping.flag | mark(still, Flag.SUPERCRITICAL) | mark(calm, Flag.CALM)
+    flag = (
+        damping.flag
+        | mark(still, Flag.SUPERCRITICAL)
+        | mark(calm, Flag.CALM)
+        | mark(layers.richardson < FREE_CONVECTION, Flag.OUTSIDE_VALIDITY)
+    )
+    return momentum, heat, flag

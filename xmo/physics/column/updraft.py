@@ -4,12 +4,13 @@ With X the updraft's excess of theta or of humidity over its environment phi, an
 
     dX/dz = -eps X - dphi/dz,    (1/2) d(w^2)/dz = -eps w^2 + B,    eps = 0.8/z + 2e-4 /m.
 
-Let D = exp(integral of eps) be the dilution, and G = integral of D dz. Across a layer with a constant gradient,
-D X is linear in G, and (D w)^2 is quadratic in G. So the levels need not resolve the updraft, only the air.
+Let D = exp(integral of eps) be the dilution, and G = integral of D dz. Across a layer with a constant
+gradient, D X is linear in G and (D w)^2 is quadratic. So the levels need only resolve the environment.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import factorial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from xmo.physics import air
 from xmo.physics.arrays import Array, fill
 from xmo.physics.column import levels
 from xmo.physics.column.profile import Profile
+from xmo.physics.roots import rising_root
 
 VON_KARMAN = 0.4
 #: eps = ENTRAINMENT/z + BACKGROUND_ENTRAINMENT.
@@ -24,6 +26,8 @@ ENTRAINMENT = 0.8
 BACKGROUND_ENTRAINMENT = 2e-4
 #: Where the updraft starts (m above d), unless the user says otherwise.
 START_HEIGHT = 20.0
+#: The dilution's power series, integrated term by term. It is exact to rounding up to 20 km.
+_SERIES = np.array([1 / (factorial(n) * (n + 1 + ENTRAINMENT)) for n in reversed(range(30))])
 
 
 def entrainment_rate(z: Array) -> Array:
@@ -36,10 +40,7 @@ def _dilution(z: Array) -> Array:
 
 def _path(z: Array) -> Array:
     """G, the integral of the dilution from 0 to z."""
-    from scipy.special import hyp1f1
-
-    power = 1 + ENTRAINMENT
-    return np.power(z, power) / power * hyp1f1(power, power + 1, BACKGROUND_ENTRAINMENT * z)
+    return np.power(z, 1 + ENTRAINMENT) * np.polyval(_SERIES, BACKGROUND_ENTRAINMENT * z)
 
 
 def _height_of(path: Array) -> Array:
@@ -113,7 +114,7 @@ class _Carried:
 
 
 class Updraft:
-    """The updraft through a profile. It holds as far up as the temperature is known, and as w^2 is positive."""
+    """The updraft through a profile. It holds as far as the temperature is known and w^2 is positive."""
 
     def __init__(self, profile: Profile, forcing: Forcing) -> None:
         """`profile` has no inner gaps. Beyond its last humidity the humidity is taken as constant."""
@@ -176,21 +177,24 @@ class Updraft:
         measured = ~levels.either_end(np.isnan(profile.humidity)) & (heads > feet)
         wet_foot = _supersaturation(feet, *parts) >= 0
         layer, found = levels.first(measured & (wet_foot | (_supersaturation(heads, *parts) >= 0)))
-        if not found.any():
-            return np.full(found.shape, np.nan)
-        parts = [levels.pick(array, layer) for array in parts]
-        low, high = parts[0], levels.pick(heads, layer)
-        for _ in range(24):
-            middle = (low + high) / 2
-            wet = _supersaturation(middle, *parts) >= 0
-            low, high = np.where(wet, low, middle), np.where(wet, middle, high)
-        return np.where(found, np.where(levels.pick(wet_foot, layer), parts[0], high), np.nan)
+        base = np.where(found, levels.pick(feet, layer), np.nan)
+        inside = np.flatnonzero(found & ~levels.pick(wet_foot, layer))
+        if inside.size:
+            parts = [levels.pick(array, layer)[inside] for array in parts]
+
+            def residual(x: Array, index: Array) -> tuple[Array, Array]:
+                here, near = _supersaturation(np.exp([x, x + 1e-6]), *(array[index] for array in parts))
+                return here, (near - here) * 1e6
+
+            low, high = np.log(base[inside]), np.log(levels.pick(heads, layer)[inside])
+            base[inside] = np.exp(rising_root(residual, high, low, high))
+        return base
 
 
 def _supersaturation(
     z: Array, foot: Array, foot_path: Array, log_pressure: Array, lapse: Array, *carried: Array
 ) -> Array:
-    """The updraft's vapour pressure less its saturation value over water, from the state at a layer's foot."""
+    """The updraft's vapour pressure less that of saturation over water, from the state at a layer's foot."""
     path, dilution = _path(z) - foot_path, _dilution(z)
     theta, humidity = (
         environment + gradient * (z - foot) + (excess - gradient * path) / dilution

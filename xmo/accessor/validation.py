@@ -293,7 +293,8 @@ class ValidationMethods(Part):
         Both get one factor, which keeps their Bowen ratio. A single record's (Rn - G - storage) / (H + LE)
         is singular near dawn and dusk, so a day's factor is the median of these ratios from 22:00 to 02:30
         and 10:00 to 14:30 within 15 days, without outliers. With fewer than five ratios it is NaN, and so
-        are H and LE. The times must be local. The result is lazy if an input is.
+        are H and LE. The times must be local. Where closure is much worse by night than by day, the
+        slope of `closure` comes near 1 and its ratio overshoots. The result is lazy if an input is.
 
         Parameters
         ----------

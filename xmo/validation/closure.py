@@ -40,7 +40,9 @@ def energy_terms(inputs: Inputs, storage: Any = None) -> tuple[xr.Variable, xr.V
     """The available energy Rn - G - storage, and the measured H + LE, in W/m^2."""
     names = ("net_radiation", "ground_heat_flux", *TURBULENT)
     fixes = {"ground_heat_flux": ', or ground_heat_flux="0 W/m^2" to neglect it'}
-    lacking = [f"no {name}. Pass {name}=...{fixes.get(name, '')}." for name in names if name not in inputs]
+    lacking = [
+        f"no {name}. Pass {name}=... to name it{fixes.get(name, '')}." for name in names if name not in inputs
+    ]
     found = inputs.collect(names, "balance the energy", lacking)
     available = plausible(found["net_radiation"]) - plausible(found["ground_heat_flux"])
     if storage is not None:

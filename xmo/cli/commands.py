@@ -1,0 +1,337 @@
+"""The five commands."""
+
+import itertools
+import shlex
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+import xarray as xr
+
+from xmo import tutorial
+from xmo.cli import candidates, tables, values
+from xmo.cli.counts import SOLVED, flag_counts, own_records
+from xmo.cli.groups import Group, Option, with_groups
+from xmo.cli.messages import for_shell, show, tell
+from xmo.cli.opening import Request, split_inputs
+from xmo.cli.options import (
+    Files,
+    Inputs,
+    Keywords,
+    Model,
+    Overwrite,
+    Reading,
+    Running,
+    Scoring,
+    Screening,
+    output_option,
+)
+from xmo.cli.running import running
+from xmo.errors import MissingExtraError, XmoError, require
+from xmo.io.writing import SUFFIXES, check_output, compute_together, write
+from xmo.labelled import units
+from xmo.labelled.inputs import Inputs as Found
+from xmo.labelled.results import ROLE
+from xmo.labelled.vocabulary import OBSERVED
+from xmo.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_PAGES = (".html", ".htm")
+_UNCERTAINTY = Group(
+    "Model",
+    Option(
+        "uncertainty",
+        "INPUT=ERROR",
+        "Standard errors of inputs, which add those of u* and H: wind_speed='0.1 m/s'. Repeatable.",
+        values.standard_errors,
+        repeated=True,
+    ),
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        show(f"xmo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Stability and turbulent fluxes from flux towers, scored against eddy covariance. Start with: xmo demo"""
+
+
+@app.command()
+def demo(
+    report: Annotated[
+        Path | None,
+        output_option("The HTML report. By default xmo-demo.html, or the next free name.", "--report"),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fluxes, scores and a report for the bundled tower: a year of an alfalfa field."""
+    if report is not None:
+        _check_outputs([(report, _PAGES)], [], overwrite)
+        _require_report()
+    ds = tutorial.open_dataset()
+    tables.print_heading(ds)
+    show("Data: Dennis Baldocchi, AmeriFlux, doi:10.17190/AMF/1246149, CC BY 4.0")
+    result = ds.mo.fluxes()
+    tables.print_model(result)
+    _print_summaries(compute_together(_summaries(ds, result, None, {}, {})))
+    show()
+    try:
+        _require_report()
+        names = (Path(f"xmo-demo{f'-{n}' * (n > 1)}.html") for n in itertools.count(1))
+        path = report or next(name for name in names if overwrite or not (name.exists() or name.is_symlink()))
+        _check_outputs([(path, _PAGES)], [], overwrite)
+    except MissingExtraError:
+        show(
+            """The HTML report comes with the 'plot' extra: run pip install ".[plot]" in your copy of xmo."""
+        )
+    except XmoError as error:
+        tell("Warning", f"{error} --report puts the report elsewhere.")
+    else:
+        ds.mo.report(path, call="xmo demo")
+        show(f"Wrote {path}, which ranks all schemes and has the figures. Open it in a browser.")
+    show("For a tower of your own, start with: xmo describe FILE")
+
+
+@app.command()
+@with_groups
+def describe(files: Files, *, inputs: Inputs, reading: Reading) -> None:
+    """Show what the files hold, what would be assumed, and which methods can run."""
+    assigned, chosen = split_inputs(inputs)
+    found = Request(files, reading, assigned).open().mo.describe(**chosen)
+    problems, notes = (tuple(map(for_shell, lines)) for lines in (found.problems, found.notes))
+    methods = {name: lacking and for_shell(lacking) for name, lacking in found.methods.items()}
+    show(repr(replace(found, problems=problems, notes=notes, methods=methods)))
+
+
+@app.command()
+@with_groups
+def fluxes(
+    files: Files,
+    *,
+    output: Annotated[
+        Path | None, output_option("Write the fluxes: .nc, .zarr or .csv.", "-o", "--output")
+    ] = None,
+    scores: Annotated[Path | None, output_option("Write all scores: .csv, .nc or .zarr.", "--scores")] = None,
+    overwrite: Overwrite = False,
+    inputs: Inputs,
+    model: Model,
+    uncertainty: Annotated[Keywords, _UNCERTAINTY],
+    reading: Reading,
+    screening: Screening,
+    scoring: Scoring,
+    cluster: Running,
+) -> None:
+    """Compute fluxes, count their flags, and score them against eddy covariance."""
+    request, keywords = _request(files, reading, inputs, model)
+    protected = [*request.paths, *_fits([keywords])]
+    _check_outputs([(output, SUFFIXES), (scores, SUFFIXES)], protected, overwrite)
+    ds = request.open()
+    result = ds.mo.fluxes(**keywords, **uncertainty)
+    rows = own_records(ds)
+    wanted = _summaries(ds, result, rows, _rules(screening, keywords), scoring, insist=scores is not None)
+    with running(request.is_archive, **cluster):
+        if output is None:
+            done = compute_together(wanted)
+        else:
+            stored = result.reset_coords(drop=True) if output.suffix.lower() == ".csv" else result
+            done = write(stored, output, overwrite=overwrite, inputs=protected, rows=rows, alongside=wanted)
+    if scores is not None:
+        write(done["scores"], scores, overwrite=overwrite, inputs=protected)
+    tables.print_heading(ds)
+    tables.print_model(result)
+    _print_summaries(done)
+    _print_written(output, scores)
+
+
+@app.command()
+@with_groups
+def evaluate(
+    context: typer.Context,
+    files: Files,
+    *,
+    candidate: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--candidate",
+            metavar="TEXT",
+            show_default=False,
+            help="A scheme's name, or a name with options: 'canopy: rsl=deridder2010, kb_inverse=4'. Repeatable. "
+            "By default every scheme, with and without a sublayer correction.",
+        ),
+    ] = None,
+    calibrate: Annotated[
+        bool, typer.Option("--calibrate", help="Add a fit, scored by cross-validation.")
+    ] = False,
+    benchmarks: Annotated[bool, typer.Option(help="Rank regressions, out of sample, beside them.")] = True,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Take differences from this candidate, not the best.")
+    ] = None,
+    output: Annotated[
+        Path | None, output_option("Write the ranking: .csv, .nc or .zarr.", "-o", "--output")
+    ] = None,
+    report: Annotated[Path | None, output_option("Write an HTML report with figures.", "--report")] = None,
+    overwrite: Overwrite = False,
+    inputs: Inputs,
+    model: Model,
+    reading: Reading,
+    screening: Screening,
+    scoring: Scoring,
+    cluster: Running,
+) -> None:
+    """Rank schemes by their error, on the same records and against regressions."""
+    request, keywords = _request(files, reading, inputs, model)
+    given = candidates.parse(candidate or [])
+    protected = [*request.paths, *_fits([keywords, *given.values()])]
+    _check_outputs([(output, SUFFIXES), (report, _PAGES)], protected, overwrite)
+    if report is not None:
+        _require_report()
+    ds = request.open()
+    entries = candidates.completed(ds, given, keywords, calibrate)
+    rules = _rules(screening, keywords)
+    where = ds.mo.screen(**rules) if rules else None
+    with running(request.is_archive, **cluster):
+        ranking = ds.mo.evaluate(
+            entries, where=where, benchmarks=benchmarks, baseline=baseline, **scoring, **keywords
+        )
+        if output is not None:
+            write(ranking, output, overwrite=overwrite, inputs=protected)
+        if report is not None:
+            ds.mo.report(
+                report,
+                entries,
+                evaluation=None if scoring.keys() & {"by", "pooled"} else ranking,
+                screen=rules or None,
+                bowen=scoring.get("bowen", False),
+                call=shlex.join(["xmo", *context.obj]),
+                **keywords,
+            )
+    tables.print_heading(ds)
+    tables.print_ranking(ranking)
+    _print_written(output, report)
+
+
+@app.command()
+@with_groups
+def convert(
+    files: Files,
+    *,
+    output: Annotated[Path, output_option("The store to write: .nc or .zarr.", "-o", "--output")],
+    overwrite: Overwrite = False,
+    inputs: Inputs,
+    reading: Reading,
+    cluster: Running,
+) -> None:
+    """Store towers as one compressed (site, time) archive, which reopens in a moment."""
+    assigned, chosen = split_inputs(inputs)
+    for name, value in chosen.items():
+        raise XmoError(f"{name}={value!r} is a choice for xmo fluxes, which an archive does not store.")
+    request = Request(files, reading, assigned)
+    _check_outputs([(output, (".nc", ".zarr"))], request.paths, overwrite)
+    ds = request.open_archive()
+    with running(True, **cluster):
+        write(ds, output, overwrite=overwrite, inputs=request.paths)
+    tables.print_heading(ds)
+    show(f"Variables: {', '.join(map(str, ds.data_vars))}")
+    _print_written(output)
+
+
+def _request(
+    files: list[str], reading: Keywords, inputs: Keywords, model: Keywords
+) -> tuple[Request, Keywords]:
+    """What to open, and the keywords of `fluxes`."""
+    assigned, chosen = split_inputs(inputs)
+    scalars = [model[key] for key in ("scalar", "surface_scalar") if key in model]
+    if columns := [name for name in scalars if not units.split_quantity(name)]:
+        reading = reading | {"keep": [*reading.get("keep", []), *columns]}
+    return Request(files, reading, assigned), model | chosen
+
+
+def _fits(keywords: Iterable[Keywords]) -> list[Path]:
+    return [Path(own["calibration"]) for own in keywords if isinstance(own.get("calibration"), str)]
+
+
+def _rules(screening: Keywords, keywords: Keywords) -> Keywords:
+    """The keywords of `screen`. Its differences are across the layer that the fluxes are computed for."""
+    if not screening:
+        return {}
+    layer = {
+        name: value
+        for name, value in keywords.items()
+        if name.endswith("_height") and isinstance(value, list)
+    }
+    layer.pop("scalar_height", None)
+    return (
+        screening
+        | layer
+        | ({"method": "gradient"} if keywords.get("method") in ("gradient", "profile") else {})
+    )
+
+
+def _check_outputs(
+    outputs: list[tuple[Path | None, tuple[str, ...]]], inputs: list[Path], overwrite: bool
+) -> None:
+    taken = set()
+    for path, suffixes in outputs:
+        if path is not None:
+            check_output(path, overwrite=overwrite, inputs=inputs, suffixes=suffixes)
+            if path.resolve() in taken:
+                raise XmoError(f"Two outputs are both named {path}. Give each its own name.")
+            taken.add(path.resolve())
+
+
+def _require_report() -> None:
+    for module in ("matplotlib", "jinja2"):
+        require(module, "plot", "The report")
+
+
+def _summaries(
+    ds: xr.Dataset,
+    result: xr.Dataset,
+    rows: xr.DataArray | None,
+    rules: Keywords,
+    scoring: Keywords,
+    insist: bool = False,
+) -> dict[str, xr.Dataset]:
+    """The flag counts, and the scores if there are observations or the user asked for scores. All are lazy."""
+    summaries: dict[str, Any] = {"flags": flag_counts(result["flag"], rows)}
+    estimated = [name for name in OBSERVED if name in result and result[name].attrs[ROLE] != "input"]
+    if insist or rules or scoring or any(name in Found(ds) for name in estimated):
+        summaries["scores"] = ds.mo.compare(result, where=ds.mo.screen(**rules) if rules else None, **scoring)
+    if rules:
+        summaries["screening"] = ds.mo.screen(**rules, counts=True)
+    return summaries
+
+
+def _print_summaries(summaries: dict[str, xr.Dataset]) -> None:
+    tables.print_flags(summaries["flags"])
+    if "screening" in summaries:
+        tables.print_screening(summaries["screening"])
+    if "scores" in summaries:
+        tables.print_scores(summaries["scores"])
+    else:
+        show("\nThere are no measured fluxes to score against.")
+    if not summaries["flags"]["count"].sel(kind=SOLVED):
+        tell(
+            "Warning",
+            "No record has fluxes. xmo describe, on the same files, shows what is missing or implausible.",
+        )
+
+
+def _print_written(*paths: Path | None) -> None:
+    if written := [str(path) for path in paths if path is not None]:
+        show(f"\nWrote {' and '.join(written)}")

@@ -1,0 +1,58 @@
+"""How many records have each flag, lazily and without an archive's padding."""
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xmo.physics.flags import FAILED, Flag
+
+RECORDS, SOLVED = "records", "solved"
+_SECOND = np.timedelta64(1, "s")
+_LABELS = [RECORDS, SOLVED, *(str(flag.name).lower() for flag in Flag)]
+
+
+def _on_axis(time: np.ndarray, first: np.ndarray, last: np.ndarray, step: np.ndarray) -> np.ndarray:
+    elapsed = (time - first[:, np.newaxis]) // _SECOND
+    return (elapsed >= 0) & (time <= last[:, np.newaxis]) & (elapsed % step[:, np.newaxis] == 0)
+
+
+def own_records(ds: xr.Dataset) -> xr.DataArray | None:
+    """In an archive, true at the times that a site has when it is opened alone. The rest is padding."""
+    facts = ("first_time", "last_time", "averaging_period")
+    if not all(name in ds.variables and ds[name].dims == ("site",) for name in facts):
+        return None
+    chunks = next(
+        (v.chunksizes for v in ds.variables.values() if {"site", "time"} <= v.chunksizes.keys()), {}
+    )
+    first, last, minutes = (ds[name].values for name in facts)
+    step = np.nan_to_num(minutes * 60, nan=1).round().astype(np.int64)
+    by_site = [
+        x for values in (first, last, step) for x in (da.from_array(values, (chunks.get("site", 1),)), "s")
+    ]
+    time = da.from_array(ds["time"].values, (chunks.get("time", -1),))
+    found = da.blockwise(_on_axis, "st", time, "t", *by_site, meta=np.empty((0, 0), bool))
+    return xr.DataArray(found, dims=("site", "time"))
+
+
+def _count(flag: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    patterns = np.bincount(flag[np.broadcast_to(counted, flag.shape)], minlength=1)
+    bits = np.arange(patterns.size)
+    chosen = [bits >= 0, bits & FAILED == 0, *(bits & one != 0 for one in Flag)]
+    return np.array([patterns[some].sum() for some in chosen]).reshape((1,) * flag.ndim + (-1,))
+
+
+def flag_counts(flag: xr.DataArray, counted: xr.DataArray | None) -> xr.Dataset:
+    """The number of records, of those with fluxes, and of those with each flag, along `kind`."""
+    values, axes = da.asarray(flag.data), tuple(range(flag.ndim))
+    mask = (True, None) if counted is None else (counted.variable.set_dims(flag.sizes).data, axes)
+    by_chunk = da.blockwise(
+        _count,
+        (*axes, flag.ndim),
+        values,
+        axes,
+        *mask,
+        new_axes={flag.ndim: len(_LABELS)},
+        adjust_chunks=dict.fromkeys(axes, 1),
+        meta=np.empty((0,) * (flag.ndim + 1), np.int64),
+    )
+    return xr.Dataset({"count": ("kind", by_chunk.sum(axes, split_every=64))}, {"kind": _LABELS})

@@ -1,0 +1,88 @@
+"""Errors, warnings and notes on the terminal, with options in place of Python's keywords."""
+
+import ast
+import re
+import shlex
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+from xmo.cli.groups import flag_of
+from xmo.cli.options import GROUPS
+
+_OWN = ("overwrite", "baseline", "uncertainty")
+_KEYWORDS = "|".join([*(keyword for group in GROUPS for keyword in group.options), *_OWN])
+_LITERAL = r"""\.\.\.|True|'[^'\n]*'|"[^"\n]*"|\[[^\[\]\n]*\]|\{[^{}\n]*\}|-?\d+(?:\.\d+)?"""
+#: A keyword with its value. Text in quotes is passed over: it may be a user's own.
+_KEYWORD = re.compile(rf"""(?<!\w)'[^'\n]*'|(?<![\w=-])({_KEYWORDS})=({_LITERAL}|(?![\w/]))""")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+#: Advice that only Python can follow, and its counterpart here.
+_ADVICE = {
+    r"Use xmo\.open_archive\.": "Leave --one-site out.",
+    r"Set ds\[(.+?)\]\.attrs\['units'\], to (.+?) for example": r"Give it, as in units={\1: \2}",
+    r"correct its 'units' attribute": "correct it with --units",
+    r", all listed in attrs\['xmo_skipped'\]": "",
+    r"xmo\.open_tower\(\.\.\., heights=\.\.\.\) or xarray\.concat": "--heights",
+    r"drop that with \.drop_vars\('(\w+)'\)": r"leave that out with variables={'\1': ''}",
+    r'Use "calibration": True, which (.*), or choose another period with where=': r"Use --calibrate, which \1",
+}
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, dict):
+        return ",".join(f"{key}={_spelled(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return ("," if isinstance(value, list) else "-").join(map(_spelled, value))
+    return "..." if value is ... else re.sub(r"^([\d.]+) m$", r"\1", str(value))
+
+
+def _as_option(found: re.Match[str]) -> str:
+    keyword, literal = found.groups()
+    if keyword is None:
+        return found[0]
+    if literal in ("", "True"):
+        return flag_of(keyword)
+    try:
+        return f"{flag_of(keyword)} {shlex.quote(_spelled(ast.literal_eval(literal)))}"
+    except (ValueError, SyntaxError, TypeError):
+        return f"{flag_of(keyword)} {literal}"
+
+
+def for_shell(message: str) -> str:
+    """A message of the library as a user of the command line needs it.
+
+    Examples
+    --------
+    >>> for_shell("Pass canopy_height='2 m', or variables={'wind_speed': ['u2', 'u10']}.")
+    'Pass --canopy-height 2, or --variables wind_speed=u2,u10.'
+    """
+    for pattern, advice in _ADVICE.items():
+        message = re.sub(pattern, advice, message)
+    return _KEYWORD.sub(_as_option, message)
+
+
+def plain(text: object, style: str = "") -> Text:
+    """Text that the terminal only shows: a name from a file may hold markup or escape codes."""
+    return Text(_CONTROL.sub("\N{REPLACEMENT CHARACTER}", str(text)), style)
+
+
+def show(text: object = "", style: str = "") -> None:
+    """Print a line of a command's results."""
+    console = Console()
+    console.print(_encodable(plain(text, style), console), soft_wrap=True)
+
+
+def tell(kind: str, message: str) -> None:
+    """Print an error, a warning or a note, apart from the results."""
+    style = {"Error": "bold red", "Warning": "bold yellow"}.get(kind, "bold")
+    Console(stderr=True).print(Text.assemble((f"{kind}: ", style), plain(message)), soft_wrap=True)
+
+
+def _encodable(text: Text, console: Console) -> Text:
+    return Text(text.plain.encode(console.encoding, "replace").decode(console.encoding), text.style)
+
+
+def cell(text: object, style: str = "") -> Text:
+    """A cell of a table."""
+    return _encodable(plain(text, style), Console())

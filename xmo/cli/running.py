@@ -1,0 +1,123 @@
+"""Where a command's tasks run, and the progress bar."""
+
+import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+import dask
+import dask.core
+import dask.system
+from dask.callbacks import Callback
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+from xmo.cli.messages import tell
+from xmo.errors import XmoError, require
+
+#: Seconds to wait for a scheduler's answer.
+_PATIENCE = 10
+
+
+@contextmanager
+def running(lazy: bool, workers: int | None = None, scheduler: str | None = None) -> Iterator[None]:
+    """Run the block's dask computations on threads, on new local workers, or on an existing cluster."""
+    if workers and scheduler is not None:
+        raise XmoError(
+            "--workers starts a cluster and --scheduler uses an existing one. Give only one of them."
+        )
+    wanted = bool(workers) or scheduler is not None
+    if not lazy:
+        if wanted:
+            tell("Note", "One site is computed in this process. --workers and --scheduler are for archives.")
+        yield
+        return
+    with ExitStack() as stack:
+        client = stack.enter_context(_client(workers, scheduler)) if wanted else None
+        console = Console(stderr=True)
+        columns = ("Computing", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+        bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+        stack.enter_context(bar)
+        if client is None:
+            stack.enter_context(_ThreadProgress(bar))
+        else:
+            stack.enter_context(dask.config.set(scheduler=partial(_on_cluster, client, bar)))
+        yield
+
+
+@contextmanager
+def _client(workers: int | None, address: str | None) -> Iterator[Any]:
+    distributed = require("distributed", "cluster", "--workers" if workers else "--scheduler")
+    with ExitStack() as stack:
+        target: Any = address
+        if workers:
+            if workers > (most := max(4 * dask.system.CPU_COUNT, 16)):
+                raise XmoError(f"--workers {workers} is more than this machine can use. Give at most {most}.")
+            target = distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                # Even without a dashboard, the scheduler serves HTTP on all interfaces unless told where.
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                local_directory=stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)),
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(target)
+        elif not target.strip():
+            raise XmoError("--scheduler is empty. Give an address such as tcp://127.0.0.1:8786.")
+        try:
+            client = distributed.Client(target, timeout=_PATIENCE, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise XmoError(
+                f"No dask scheduler answers at {address} ({error}). Check the address, such as tcp://127.0.0.1:8786."
+            ) from error
+        stack.enter_context(client)
+        if not client.nthreads():
+            tell("Note", "The cluster has no workers yet. Waiting for them.")
+        try:
+            yield client
+        except distributed.KilledWorker as error:
+            raise XmoError(
+                "Workers died again and again on the same task, most likely for lack of memory. Use fewer workers, "
+                "or give each more memory."
+            ) from error
+
+
+def _on_cluster(client: Any, bar: Progress, graph: Any, keys: Any, **options: Any) -> Any:
+    """A dask scheduler that hands the graph to the cluster, and counts its results as they come."""
+    from distributed import as_completed
+
+    nested = client.get(graph, keys, sync=False)
+    futures = list({future.key: future for future in dask.core.flatten([nested])}.values())
+    task = bar.add_task("", total=len(futures))
+    try:
+        for future in as_completed(futures):
+            if future.status == "error":
+                future.result()
+            bar.advance(task)
+        return client.gather(nested)
+    except BaseException:
+        client.cancel(futures)
+        raise
+    finally:
+        bar.remove_task(task)
+
+
+class _ThreadProgress(Callback):
+    def __init__(self, bar: Progress) -> None:
+        super().__init__()
+        self.bar = bar
+        self.tasks: dict[int, Any] = {}
+
+    def _start_state(self, graph: Any, state: dict[str, Any]) -> None:
+        self.tasks[id(state)] = self.bar.add_task("", total=len(state["ready"]) + len(state["waiting"]))
+
+    def _posttask(self, key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
+        self.bar.advance(self.tasks[id(state)])
+
+    def _finish(self, graph: Any, state: dict[str, Any], failed: bool) -> None:
+        if id(state) in self.tasks:
+            self.bar.remove_task(self.tasks.pop(id(state)))

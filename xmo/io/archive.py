@@ -204,7 +204,8 @@ def _understood(part: Part) -> Part:
     source = part.table.source
     if all(choice.kept for choice in part.choices) and not part.options.keep:
         raise XmoError(
-            f"No column of {source} has a name that xmo knows. Say which is which, as in variables={{'wind_speed': 'u'}}."
+            f"No column of {source} has a name that xmo knows. Say which is which, as in "
+            "variables={'wind_speed': 'u'}."
         )
     for choice in part.choices:
         if not choice.kept:

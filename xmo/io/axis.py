@@ -68,6 +68,8 @@ def checked(axis: Axis, subject: str) -> Axis:
     span = f"{subject} would run from {show(axis.start)} to {show(axis.last)}"
     if axis.last - axis.start > limits.SPAN_YEARS * _YEAR:
         raise XmoError(f"{span}, past the limit of {limits.SPAN_YEARS} years. Look for a wrong year.")
+    if not -170 * _YEAR < axis.start < 230 * _YEAR:
+        raise XmoError(f"{span}, and xmo reads the years 1800 to 2200. Check the unit of time.")
     if axis.size > limits.TIME_STEPS:
         raise XmoError(
             f"{span} in {axis.size:,} steps of {duration(axis.step)}, past the limit of {limits.TIME_STEPS:,}. "
@@ -116,9 +118,9 @@ def place(
     """The axis for stamps that stand `share` of the way through their intervals, and each one's position."""
     phase = _phase(stamps, step)
     slots = np.round((stamps - phase) / step)
-    error = np.abs(stamps - phase - slots * step)
-    if (worst := error.max()) > _JITTER * step:
-        row = int(np.argmax(error > _JITTER * step))
+    offsets = np.abs(stamps - phase - slots * step)
+    if (worst := offsets.max()) > _JITTER * step:
+        row = int(np.argmax(offsets > _JITTER * step))
         raise XmoError(
             f"{where(row)}: the time {show(stamps[row])} is not on the {duration(step)} steps of the other "
             "records. Correct it; split the file if the logger's interval changed; or pass an averaging_period= "
@@ -130,8 +132,10 @@ def place(
     if (last - first) * step > 300 * DAY:
         _check_strays(stamps, where)
     axis = Axis(first * step + phase - int(share * step), step, last - first + 1)
-    if axis.size > limits.TIME_STEPS or axis.last - axis.start > limits.SPAN_YEARS * _YEAR:
-        checked(axis, f"{where(int(np.abs(stamps - np.median(stamps)).argmax()))}: the times")
+    try:
+        checked(axis, "the times")
+    except XmoError as error:
+        raise XmoError(f"{where(int(np.abs(stamps - np.median(stamps)).argmax()))}: {error}") from None
     return axis, (slots - first).astype(np.int64)
 
 
@@ -139,11 +143,9 @@ def _check_strays(stamps: Seconds, where: Callable[[int], str]) -> None:
     """Refuse one or two records that stand about a year or more from all others."""
     ordered = np.sort(stamps)
     gaps = np.diff(ordered)
-    for count in (1, 2):
-        for gap, stray in (
-            ((gaps[count - 1], ordered[0]), (gaps[-count], ordered[-1])) if len(gaps) > count else ()
-        ):
-            if (gap > 300 * DAY and np.median(gaps) < 300 * DAY) or (gap > 300 * DAY and gaps.min() < DAY):
+    for count in range(1, min(3, len(gaps))):
+        for gap, stray in ((gaps[count - 1], ordered[0]), (gaps[-count], ordered[-1])):
+            if gap > 300 * DAY and gaps.min() <= DAY:
                 raise XmoError(
                     f"{where(int(np.argmax(stamps == stray)))}: the time {show(stray)} lies {gap / _YEAR:.1f} years "
                     f"from the other records, which are about {show(np.median(ordered))[:10]}. Its year is "

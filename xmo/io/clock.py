@@ -91,6 +91,9 @@ class Clock:
                 'Give its length, as in averaging_period="30 min".'
             )
 
+        if step is None:
+            notes.append(f"{self.table.source} has a single time. Its interval was taken to be 30 min long.")
+
         def where(row: int) -> str:
             return self.table.where(row if rows is None else rows[row])
 

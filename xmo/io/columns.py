@@ -144,7 +144,9 @@ class Chooser:
             if given and any(map(self.table.find, given)):
                 choices += self._named(term, given)
             elif given != () and term.name != "height":
-                choices += self._found(term)
+                found = self._found(term)
+                # The column that the user named is in another file, and comes first.
+                choices += [replace(choice, reserve=True) for choice in found] if given else found
         recognised = any(c.feeds[0].column not in self.table.scalars for c in choices)
         self._remark(choices, recognised)
         return choices + list(self._kept(self.options.keep or ("*",) * (not recognised), choices, skip))
@@ -185,8 +187,8 @@ class Chooser:
     def _unit(self, term: Term, column: str) -> str | None:
         column = self.table.levels.get(column, [column])[0]
         stated = self.table.units.get(column)
-        if stated and term.kind.unit != "1" and units.read_unit(stated, units.FRACTION) == (1, 0, "1"):
-            stated = None  # a dash
+        if stated and not stated.strip("[]-") and (term.kind.unit != "1" or term.name in self.format.units):
+            stated = None  # a dash says nothing
         given = self.user_units.get(column) or self.options.units.get(term.name)
         if given:
             units.conversion(given, term.kind, f"In units=, {column} (taken as {term.name})")
@@ -204,9 +206,8 @@ class Chooser:
     def _candidate(self, term: Term, name: _Name, spec: Column, rank: int, product: bool) -> _Candidate:
         templates = self.format.fill_marks if product or not self.format.filled else ()
         known = {alias.lower() for alias in (*term.aliases, *term.filled_aliases)}
-        if self.format.common_names and name.stem.lower() not in known:
-            # Only the networks' own names bring the convention that a positive _qc is a filled value.
-            templates = tuple(template for template in templates if template != "{}_qc")
+        if name.stem.lower() in known:
+            templates += self.format.alias_fill_marks
         mark = self._mark(name, templates) or self._mark(name, templates, spec.marked_as)
         return _Candidate(
             name, spec, rank, Feed(name.column, self._unit(term, name.column), spec.sign, mark, product)
@@ -218,9 +219,8 @@ class Chooser:
         own += [(spec, True) for spec in _spellings(self.format.filled, term.name)]
         routes = [[(n, spec, rank, product) for rank, (spec, product) in enumerate(own)
                    for n in self.stems.get(spec.name.lower(), ())]]  # fmt: skip
-        names = [n for n in self.stems.get(term.name, ()) if self.format.common_names or n.stem == term.name]
-        routes.append([(name, Column(name.column), 0, False) for name in names])
         if self.format.common_names:
+            routes.append([(name, Column(name.column), 0, False) for name in self.stems.get(term.name, ())])
             aliases = dict.fromkeys(alias.lower() for alias in (*term.aliases, *term.filled_aliases))
             by_alias = [
                 name for alias in aliases for name in self.stems.get(alias, ()) if self._is_meant(term, name)
@@ -334,11 +334,11 @@ class Chooser:
         taken = []
         for column in filter(None, map(self.table.find, given)):
             name = _parse(column, self.format.qualifier)
-            spellings = [spec.name.lower() for spec in _spellings(self.format.filled, term.name)]
-            product = name.stem.lower() in spellings or name.stem.upper() in term.filled_aliases
-            specs = [
-                s for s in _spellings(self.format.columns, term.name) if s.name.lower() == name.stem.lower()
-            ]
+            measured, filled = (
+                [spec for spec in _spellings(table, term.name) if spec.name.lower() == name.stem.lower()]
+                for table in (self.format.columns, self.format.filled)
+            )
+            specs, product = measured + filled, bool(filled) or name.stem.upper() in term.filled_aliases
             spec = specs[0]._replace(reserve=False) if specs else Column(column)
             taken.append(self._candidate(term, name, spec, 0, product))
             feed, subject = taken[-1].feed, f"{column} in {self.table.source}"
@@ -386,7 +386,8 @@ def matching(table: Table, pattern: str) -> list[str]:
     """The columns that a name or a pattern such as 'TS_*' stands for."""
     if column := table.find(pattern):
         return table.levels.get(column, [column])
-    return [name for name in table.names if fnmatch.fnmatchcase(name.lower(), pattern.lower())]
+    names = (name for name in table.names if name != "RECORD")  # a logger's count, which no two tables share
+    return [name for name in names if fnmatch.fnmatchcase(name.lower(), pattern.lower())]
 
 
 def _is_other_kind(unit: str | None, term: Term) -> bool:

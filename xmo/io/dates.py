@@ -110,14 +110,16 @@ class Reader:
         column = self.columns[name]
         if isinstance(column, np.ndarray) and column.dtype.kind == "M":
             return _from_datetimes(column)
-        unit = self.pattern if self.pattern and " since " in self.pattern else self.table.units.get(name, "")
+        texts = (cells.clean(str(cell)) for cell in column[:50])
+        first = next((text for text in texts if not cells.is_missing(text)), "")
+        # A pattern is for the files that need one, and not for those beside them that put the year first.
+        plain = re.match(r"(19|20)\d\d(-\d\d-\d\d|\d{8}$)", first)
+        pattern = "" if plain and self.pattern and "%Y" not in self.pattern[:2] else self.pattern or ""
+        unit = pattern if " since " in pattern else self.table.units.get(name, "")
         if " since " in unit:
             return self._since(name, unit)
-        if self.pattern:
-            return self._checked(name, self._by_pattern(self._text(name)), f"does not fit {self.pattern!r}")
-        first = next(
-            (text for cell in column[:50] if not cells.is_missing(text := cells.clean(str(cell)))), ""
-        )
+        if pattern:
+            return self._checked(name, self._by_pattern(self._text(name)), f"does not fit {pattern!r}")
         if cells.is_number(first) and not re.match(r"\d{8} ", first):
             return self._digits(name)
         try:
@@ -141,14 +143,16 @@ class Reader:
             return np.asarray(float(name))
         column = self.columns[name]
         if isinstance(column, np.ndarray):
-            return np.where(column == -9999, np.nan, column)
+            column = pa.array(column)
         try:
             values = compute.cast(column, pa.float64()).to_numpy()
+        except pa.ArrowNotImplementedError:
+            self._refuse(name, 0, "is not a number")
         except pa.ArrowInvalid:
             values = cells.numbers({name: column.to_pylist()}, (), self.table.where, self._marks(column))[
                 name
             ]
-        return np.where(values == -9999, np.nan, values)
+        return np.where((values == -9999) | np.isinf(values), np.nan, values)
 
     @staticmethod
     def _marks(column: Any) -> str:
@@ -169,7 +173,7 @@ class Reader:
             text = self._text(name)
             for row in lacking:
                 if not cells.is_missing(text[row]) and not text[row].startswith("-9999"):
-                    self._refuse(name, row, problem)
+                    self._refuse(name, int(row), problem)
         return seconds
 
     def _digits(self, name: str) -> Seconds:

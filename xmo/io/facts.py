@@ -204,7 +204,8 @@ def _badm(source: str, records: Iterable[Mapping[str, str]]) -> Known:
     for record in records:
         group = groups.setdefault((record["site"], record.get("group_id", "")), {})
         group[record.get("variable", "").upper()] = record.get("datavalue", "")
-    known, surveys = Known(source=source), {}
+    known = Known(source=source)
+    surveys: dict[str, dict[Any, list[float]]] = {}
     for (site, _), group in groups.items():
         facts = known.facts.setdefault(site, {})
         for variable in group.keys() & _BADM.keys():

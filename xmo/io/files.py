@@ -34,7 +34,7 @@ _BY_PRODUCT = re.compile(r"_(ERAI|ERA5|AUXMETEO|AUXNEE|(BIF)?VARINFO|DD|WW|MM|YY
 #: The products of a network's zip, best first. Only the best one present is read.
 _PRODUCTS = ("_(FULLSET|FLUXMET|FLUXNET)_H[HR]_", "_SUBSET_H[HR]_", "_BASE_H[HR]_")
 _METADATA = re.compile(r"(^|_)(BIF|SITEINFO|ANCILLARY)[_.]")
-_SITE_ID = re.compile(r"(?<![A-Za-z0-9])[A-Z]{2}-[A-Za-z][A-Za-z0-9]{2}(?![A-Za-z0-9])")
+_SITE_ID = re.compile(r"(?<![A-Za-z0-9])[A-Z]{2}-[A-Zx][A-Za-z0-9]{2}(?![A-Za-z0-9])")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Source:
     @property
     def site(self) -> str | None:
         """A network's site id (US-Tw3) in the name of the file or of its zip."""
-        return self.path and site_id(f"{self.name} {self.path.name}")
+        return site_id(f"{self.name} {self.path.name}") if self.path else None
 
     @property
     def is_metadata(self) -> bool:

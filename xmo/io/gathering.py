@@ -61,7 +61,7 @@ def for_site(options: Options, site: str | None) -> Options:
     """The options with only those heights that are for all sites or for this one."""
     own = options.heights.get(site or "")
     shared = {key: value for key, value in options.heights.items() if not isinstance(value, Mapping)}
-    return replace(options, heights=shared | own if isinstance(own, Mapping) else shared)
+    return replace(options, heights={**shared, **own} if isinstance(own, Mapping) else shared)
 
 
 def check_names(tables: Sequence[Table], options: Options, sites: Collection[str | None]) -> None:

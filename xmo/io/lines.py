@@ -10,13 +10,14 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from typing import Any
 
 from xmo.errors import XmoError, require, suggestion
 from xmo.io import limits
 from xmo.io.files import Source, check_size, unreadable
 
-#: Bytes parsed at a time, which bounds the memory that a wide file takes.
-BLOCK_SIZE = 1 << 22
+#: Bytes parsed at a time, so that a wide file takes little memory and stays in the cache.
+BLOCK_SIZE = 1 << 19
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -129,7 +130,7 @@ def is_workbook(source: Source, start: bytes) -> bool:
 
 
 def workbook_rows(source: Source, sheet: str | None = None) -> Iterator[tuple[int, list[str]]]:
-    """The rows of a sheet as text, with their numbers. The default sheet is the one with the most cells."""
+    """The rows of a sheet as text, with their numbers. The default sheet is the one whose first rows are fullest."""
     openpyxl = require("openpyxl", "excel", f"Reading the workbook {source}")
     content = io.BytesIO(b"".join(source.pieces(BLOCK_SIZE)))
     try:
@@ -141,18 +142,20 @@ def workbook_rows(source: Source, sheet: str | None = None) -> Iterator[tuple[in
             raise XmoError(
                 f"{source} has no sheet {sheet!r}.{suggestion(sheet, book.sheetnames)} It has {book.sheetnames}."
             )
-        page = (
-            book[sheet]
-            if sheet
-            else max(book.worksheets, key=lambda p: (p.max_row or 0) * (p.max_column or 0))
-        )
-        page.reset_dimensions()  # some programs state a wrong size
+        for page in book.worksheets:
+            page.reset_dimensions()  # some programs state a wrong size
+        page = book[sheet] if sheet else max(book.worksheets, key=_fullness)
         for number, row in enumerate(page.iter_rows(values_only=True), 1):
             yield number, [_cell_text(value) for value in row]
     except XmoError:
         raise
     except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, ValueError, TypeError) as error:
         raise unreadable(source, error) from error
+
+
+def _fullness(page: Any) -> int:
+    rows = islice(page.iter_rows(values_only=True), limits.HEADER_LINES)
+    return sum(value is not None for row in rows for value in row)
 
 
 def _cell_text(value: object) -> str:

@@ -76,9 +76,8 @@ class Part:
         self.format = described = formats.detect(table, options.format)
         self.notes = [described.note] if described.note else []
         stamp = "start" if "xmo_format_version" in table.attrs else described.stamp
-        if table.has("TIMESTAMP", "TA_F") and not table.has("TIMESTAMP_START") and options.time is None:
-            if len(table.first.get(table.find("TIMESTAMP"), "." * 12)) <= 8:
-                raise XmoError(f"{table.source} holds means over days or longer. Open the HH or HR file.")
+        if table.has("TIMESTAMP", "TA_F") and 0 < len(table.first.get(table.find("TIMESTAMP"), "")) <= 8:
+            raise XmoError(f"{table.source} holds means over days or longer. Open the HH or HR file.")
         self.clock = find_clock(table, options, described.time, stamp, self.notes)
         choices = Chooser(table, described, options, self.notes).choose(self.clock.names)
         self.choices = [choice for choice in choices if choice.feeds[0].column not in table.scalars]
@@ -93,9 +92,10 @@ class Part:
     def _facts(self, constants: list[Choice]) -> dict[str, Fact]:
         """What the file says of the site: single values in SI, the location and the UTC offset."""
         table, facts = self.table, {}
-        stated = {name: table.attrs.get(name) for name in _PLACE_NAMES}
-        for name, spellings in _PLACE_NAMES.items():
-            stated |= {name: table.scalars[key] for key in spellings if key in table.scalars}
+        stated = {
+            name: next((table.scalars[key] for key in keys if key in table.scalars), table.attrs.get(name))
+            for name, keys in _PLACE_NAMES.items()
+        }
         if "xmo_format_version" not in table.attrs:  # only xmo's own is sure to be in minutes
             del stated["averaging_period"]
         for name, value in (stated | dict(self.format.facts(table) if self.format.facts else {})).items():
@@ -105,7 +105,8 @@ class Part:
         for choice in constants:
             column, unit = choice.feeds[0][:2]
             conversion = None if choice.kept else units.read_unit(unit or "1", TERMS[choice.name].kind)
-            if conversion and np.isfinite(value := table.scalars[column]) and value not in MISSING:
+            value = table.scalars[column]
+            if conversion and np.isfinite(value) and value not in MISSING:
                 facts[choice.name] = Fact(column, (value * conversion.scale + conversion.offset,))
         return facts
 
@@ -146,7 +147,9 @@ class Part:
         if len(doubtful):
             few = values[doubtful]
             values = values.copy()
-            known = np.isinf(few) | np.isin(few.astype(np.float32), np.float32(MISSING))
+            known = np.isinf(few) | np.isin(
+                np.clip(few, -1e30, 1e30).astype(np.float32), np.array(MISSING, np.float32)
+            )
             values[doubtful[known]] = np.nan
         for code in codes:
             if not isinstance(code, str):
@@ -188,7 +191,7 @@ class Part:
         if feed.filler:
             other = self._feed(name, feed.filler, loaded, unit, dropped)
             gaps = np.isnan(values) & np.isfinite(other.values)
-            filled = np.where(gaps, other.filled, False if filled is None else filled)
+            filled = np.where(gaps, np.asarray(other.filled), False if filled is None else filled)
             values = np.where(gaps, other.values, values)
         if filled is not None and not self.options.gap_filled:
             if count := int(filled.sum()):

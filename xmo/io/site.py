@@ -28,8 +28,8 @@ from xmo.labelled.vocabulary import (
 
 TIME_ATTRS = {"standard_name": "time", "long_name": "start of the averaging interval"}
 HEIGHT_ATTRS = {**input_attributes("height", "m"), "positive": "up"}
-_FILLED_ATTRS = {"flag_values": np.int8([0, 1]), "flag_meanings": "measured gap_filled"}
-_QUALITY_ATTRS = {"flag_values": np.float32([0, 1, 2]), "flag_meanings": "best usable bad"}
+_FILLED_ATTRS = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "measured gap_filled"}
+_QUALITY_ATTRS = {"flag_values": np.array([0, 1, 2], np.float32), "flag_meanings": "best usable bad"}
 
 
 @dataclass
@@ -310,9 +310,9 @@ class Site:
                     arrays[key][:, self.heights.index(height)] = values
                 elif values is not None:
                     arrays[key] = values.astype(layout.dtype, copy=False)
-            if name in TERMS and TERMS[name].group == "geometry" and np.isfinite(arrays[name]).any():
-                if (lowest := np.nanmin(arrays[name])) == np.nanmax(arrays[name]):
-                    arrays[name] = np.asarray(lowest)
+            geometry = name in TERMS and TERMS[name].group == "geometry"
+            if geometry and (lowest := np.fmin.reduce(arrays[name])) == np.fmax.reduce(arrays[name]):
+                arrays[name] = np.asarray(lowest)
         return arrays
 
     def _rows(

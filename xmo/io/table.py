@@ -149,7 +149,7 @@ class FrameTable(Table):
                 columns[name] = column.to_numpy(np.float64, copy=True, na_value=np.nan)
             elif name in request.numbers:
                 columns[name] = self._numbers(name, column, request.missing)
-            elif isinstance(column.dtype, np.dtype) and column.dtype.kind == "M" and name not in self.texts:
+            elif isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
                 columns[name] = column.to_numpy()
             else:
                 columns[name] = pa.array(["" if pd.isna(cell) else str(cell) for cell in column], pa.string())

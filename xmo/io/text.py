@@ -11,17 +11,17 @@ from itertools import islice
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import compute, csv
+from pyarrow import compute
 
 from xmo.errors import XmoError, warn
-from xmo.io import cells, limits, lines
+from xmo.io import cells, limits, lines, quick
 from xmo.io.files import Source
 from xmo.io.header import Row, find_header, holds_values, trimmed
 from xmo.io.table import Columns, End, Request, Table
 
 #: Bytes looked at from each end of a file.
 _END_SIZE = 1 << 15
-_NULLS = ["", "NA", "N/A", "#N/A", "NULL", "null", "na", "n/a"]
+_SUMMARY = re.compile(r"\s*((grand )?total|sum|mean|average):?\s*$", re.IGNORECASE)
 #: What is left of a number, or of -9999, when the line was cut inside it.
 _STUMP = re.compile(r"-9{0,3}|-69{0,2}|.*\d[eE][+-]?|NA?|\".*[^\"]|\"")
 
@@ -43,7 +43,7 @@ class TextTable(Table):
             sample = list(lines.split(source, first, self.delimiter))
         header = find_header(source, sample)
         super().__init__(source, [name for name in header.names if name])
-        self.units.update(header.units)
+        self.units = header.units | self.units
         self.attrs["preamble"] = header.preamble
         self.positions = {name: position for position, name in enumerate(header.names)}
         self.header_lines, self.header_rows = header.lines, header.rows
@@ -120,36 +120,26 @@ class TextTable(Table):
 
     def _parse(self, blocks: Iterable[memoryview], request: Request) -> Columns:
         """The quick way, which raises ArrowInvalid at anything unusual."""
-        if self.delimiter in (None, lines.BLANKS):
+        if self.delimiter is None or self.delimiter == lines.BLANKS:
             raise pa.ArrowInvalid("no single delimiter")
-        types = dict.fromkeys(request.numbers, pa.float64()) | dict.fromkeys(request.texts, pa.string())
-        keys = {name: str(self.positions[name]) for name in types}
-        names = [str(position) for position in range(self.cells)]
+        kinds = dict.fromkeys(request.numbers, pa.float64()) | dict.fromkeys(request.texts, pa.string())
+        keys = {name: str(self.positions[name]) for name in kinds}
+        types = {self.positions[name]: kind for name, kind in kinds.items()}
         # Cells beyond the last name must be empty. If not, the columns are out of step.
-        surplus = dict.fromkeys(names[self.width :], pa.null())
-        options = {
-            "read_options": csv.ReadOptions(
-                column_names=names, use_threads=False, block_size=lines.BLOCK_SIZE * 4
-            ),
-            "parse_options": csv.ParseOptions(delimiter=self.delimiter),
-            "convert_options": csv.ConvertOptions(
-                include_columns=[*keys.values(), *surplus],
-                column_types={keys[name]: kind for name, kind in types.items()} | surplus,
-                null_values=[*_NULLS, *request.missing],
-                decimal_point=self.decimal,
-            ),
-        }
+        types |= dict.fromkeys(range(self.width, self.cells), pa.null())
         parts, count = [], 0
-        for block in blocks:
-            parts.append(csv.read_csv(pa.BufferReader(pa.py_buffer(block)), **options))
-            self._check_count(count := count + len(parts[-1]))
+        for part in quick.parse(blocks, types, self.cells, self.delimiter, self.decimal, request.missing):
+            parts.append(part)
+            self._check_count(count := count + len(part))
         if not count:
             raise pa.ArrowInvalid("no records")
         table = pa.concat_tables(parts)
         columns = {name: table[keys[name]].to_numpy() for name in request.numbers}
         columns |= {name: table[keys[name]].combine_chunks() for name in request.texts}
         # The first of these is a time. Where it has no digit, the row is empty, a remark or a header.
-        if not compute.all(compute.match_substring_regex(columns[request.texts[0]], r"^[^#]*\d")).as_py():
+        first = columns[request.texts[0]]
+        digits = compute.all(compute.ascii_is_decimal(first)).as_py()
+        if not digits and not compute.all(compute.match_substring_regex(first, r"^[^#]*\d")).as_py():
             raise pa.ArrowInvalid("not every row is a record")
         return columns
 
@@ -169,7 +159,12 @@ class TextTable(Table):
             rows = lines.split(self.source, whole, self.delimiter)
         for line, row in rows:
             filled = trimmed(row)
-            if line <= self.header_lines or not filled or filled in self.header_rows:
+            if (
+                line <= self.header_lines
+                or not filled
+                or filled in self.header_rows
+                or _SUMMARY.match(row[0])
+            ):
                 continue
             if (row[0][:1] == "#" and not cells.is_missing(row[0])) or not holds_values(filled):
                 if len(filled) >= self.width and row[0][:1] != "#" and any(map(cells.is_text, filled)):
@@ -189,7 +184,9 @@ class TextTable(Table):
     def _gather(self, request: Request, notes: list[str]) -> tuple[list[int], list[list[str]]]:
         """The line numbers and the requested cells of the sound records."""
         positions = [self.positions[name] for name in (*request.numbers, *request.texts)]
-        found, short, long, empty_ends = {}, [], [], 0
+        found, empty_ends = {}, 0
+        short: list[tuple[int, int]] = []
+        long: list[tuple[int, int]] = []
         for line, row, sound in self._records(request, notes):
             found[line] = [row[position] if position < len(row) else "" for position in positions]
             self._check_count(len(found))

@@ -90,7 +90,7 @@ def open_tower(
     overlaps
         Where records for one time disagree: ``"raise"`` an error, or keep the ``"first"`` or the ``"last"``.
     sheet
-        The sheet of a workbook. By default it is the largest.
+        The sheet of a workbook. By default it is the fullest.
     **inputs
         Geometry and other inputs, such as ``measurement_height="2 m"``. They replace those of the file.
 

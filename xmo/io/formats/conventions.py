@@ -22,7 +22,8 @@ CF = Format(
     lambda table: True,
     family="netcdf",
     common_names=True,
-    fill_marks=("{}_gap_filled", "{}_qc"),
+    fill_marks=("{}_gap_filled",),
+    alias_fill_marks=("{}_qc",),
     site=lambda table: _attribute(table, "site", "site_code", "site_id"),
 )
 
@@ -39,6 +40,7 @@ PLUMBER2 = replace(
         "sensible_heat_flux": "Qh",
         "latent_heat_flux": "Qle",
     },
+    fill_marks=("{}_qc",),
     stamp="start",
 )
 
@@ -129,6 +131,7 @@ ARM = replace(
     common_names=False,
     stamp="end",
     fill_marks=(),
+    alias_fill_marks=(),
     quality_marks=("qc_{}",),
     quality=_arm_classes,
     rejects=True,

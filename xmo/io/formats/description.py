@@ -63,6 +63,8 @@ class Format:
     #: Names of the column that tells gap-filled values from measured, with {} for the variable's name,
     #: and its codes for measured.
     fill_marks: tuple[str, ...] = ()
+    #: Further such names, which count only beside a network's own name for the variable, as in H and H_qc.
+    alias_fill_marks: tuple[str, ...] = ()
     measured: tuple[float, ...] = (0,)
     #: Names of the column of quality flags, and the function that makes classes 0, 1 and 2 of them.
     quality_marks: tuple[str, ...] = ()

@@ -75,6 +75,12 @@ FLUXNET = replace(
     AMERIFLUX,
     name="fluxnet",
     title="FLUXNET2015, ONEFlux or ICOS",
+    filled={
+        **AMERIFLUX.filled,
+        # Fluxes that are closed for energy balance are filled where the plain fluxes are.
+        "sensible_heat_flux": ("H_F_MDS", Column("H_CORR", reserve=True, marked_as="H_F_MDS")),
+        "latent_heat_flux": ("LE_F_MDS", Column("LE_CORR", reserve=True, marked_as="LE_F_MDS")),
+    },
     recognise=lambda table: (
         _is_stamped(table) and any(map(table.has, ("TA_F", "H_F_MDS", "TA_F_MDS", "WS_F")))
     ),

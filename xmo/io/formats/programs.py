@@ -153,6 +153,7 @@ TABLE = Format(
     lambda table: True,
     common_names=True,
     qualifier=POSITION,
-    fill_marks=("{}_gap_filled", "{}_qc"),
+    fill_marks=("{}_gap_filled",),
+    alias_fill_marks=("{}_qc",),
     quality_marks=("{}_SSITC_TEST", "qc_{}"),
 )

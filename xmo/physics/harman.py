@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from xmo.errors import XmoError, check_choice
+from xmo.errors import check_choice
 from xmo.physics.arrays import Array
+from xmo.physics.parameters import check_parameters
 from xmo.physics.spans import MovingSpan, Span, quadrature
 from xmo.physics.universal import Half
 
@@ -38,8 +39,7 @@ class HarmanFinnigan:
 
     def __post_init__(self) -> None:
         check_choice("closure", self.closure, ("constant", "curvature"))
-        if not (BETA_RANGE[0] <= self.beta <= BETA_RANGE[1] and self.drag > 0 and self.stanton > 0):
-            raise XmoError(f"HarmanFinnigan needs beta within {BETA_RANGE}, and positive drag and stanton.")
+        check_parameters(self, beta=BETA_RANGE, drag=(0.01, 2), stanton=(0.01, 2))
 
     @property
     def name(self) -> str:

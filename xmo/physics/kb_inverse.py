@@ -8,6 +8,7 @@ import numpy as np
 
 from xmo.physics.air import PRANDTL, VISCOSITY
 from xmo.physics.arrays import Array
+from xmo.physics.parameters import check_parameters
 
 K = 0.4
 DEFAULT = 2.0
@@ -72,7 +73,15 @@ class HeatRoughness:
 
 
 @dataclass(frozen=True)
-class Zilitinkevich1995(HeatRoughness):
+class _WithCoefficient(HeatRoughness):
+    coefficient: float
+
+    def __post_init__(self) -> None:
+        check_parameters(self, coefficient=(0, 100))
+
+
+@dataclass(frozen=True)
+class Zilitinkevich1995(_WithCoefficient):
     """kB^-1 = k C sqrt(Re), with C the `coefficient`."""
 
     coefficient: float = 0.1
@@ -88,7 +97,10 @@ class Zilitinkevich1995(HeatRoughness):
 
 @dataclass(frozen=True)
 class Chen2009(Zilitinkevich1995):
-    """Zilitinkevich's form with C = 10^(-0.4 h). An unknown canopy height h is z0m/0.07, as in WRF."""
+    """Zilitinkevich's form with C = `coefficient` 10^(-0.4 h).
+
+    An unknown canopy height h is z0m/0.07, as in WRF.
+    """
 
     coefficient: float = 1.0
     name = "chen2009"
@@ -104,7 +116,7 @@ def _bluff(reynolds: Array, coefficient: float = 2.46, offset: float = log(7.4))
 
 
 @dataclass(frozen=True)
-class Brutsaert1982(HeatRoughness):
+class Brutsaert1982(_WithCoefficient):
     """kB^-1 = `coefficient` Re^(1/4) - ln 7.4, for bluff surfaces such as bare soil."""
 
     coefficient: float = 2.46
@@ -116,7 +128,7 @@ class Brutsaert1982(HeatRoughness):
 
 
 @dataclass(frozen=True)
-class Kanda2007(HeatRoughness):
+class Kanda2007(_WithCoefficient):
     """kB^-1 = `coefficient` Re^(1/4) - 2, for cities."""
 
     coefficient: float = 1.29
@@ -128,7 +140,7 @@ class Kanda2007(HeatRoughness):
 
 
 @dataclass(frozen=True)
-class Thom1972(HeatRoughness):
+class Thom1972(_WithCoefficient):
     """An excess resistance of `coefficient` u*^(-2/3) s/m."""
 
     coefficient: float = 6.2
@@ -140,7 +152,7 @@ class Thom1972(HeatRoughness):
 
 
 @dataclass(frozen=True)
-class Yang2008(HeatRoughness):
+class Yang2008(_WithCoefficient):
     """z0h = (70 nu/u*) exp(-`coefficient` u*^(1/2) |theta*|^(1/4))."""
 
     coefficient: float = 7.2

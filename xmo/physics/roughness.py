@@ -7,6 +7,7 @@ import numpy as np
 
 from xmo.physics.air import GRAVITY, VISCOSITY
 from xmo.physics.arrays import Array
+from xmo.physics.parameters import check_parameters
 
 #: z0m of bare soil, below which no canopy model goes.
 BARE_SOIL = 0.005
@@ -40,6 +41,9 @@ class Proportional(CanopyRoughness):
     source = "fractions of the canopy height"
     needs_leaf_area = False
 
+    def __post_init__(self) -> None:
+        check_parameters(self, displacement=(0, 1), roughness=(0, 1))
+
     def lengths(self, canopy_height: Array, leaf_area_index: Array) -> tuple[Array, Array]:
         return self.displacement * canopy_height, self.roughness * canopy_height
 
@@ -63,6 +67,9 @@ class Choudhury1988(CanopyRoughness):
     soil: float = BARE_SOIL
     name = "choudhury1988"
     source = "Choudhury and Monteith (1988)"
+
+    def __post_init__(self) -> None:
+        check_parameters(self, soil=(0, 1))
 
     def lengths(self, canopy_height: Array, leaf_area_index: Array) -> tuple[Array, Array]:
         x = 0.2 * leaf_area_index

@@ -11,6 +11,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from xmo.physics.arrays import Array
+from xmo.physics.parameters import check_parameters
 from xmo.physics.spans import MovingSpan, Span, quadrature
 from xmo.physics.universal import Half
 
@@ -85,6 +86,9 @@ class Cellier1992(Sublayer):
     name = "cellier1992"
     source = "Cellier and Brunet (1992)"
 
+    def __post_init__(self) -> None:
+        check_parameters(self, eta_momentum=(0, 3), eta_heat=(0, 3))
+
     def factor(self, chi: Array, scalar: bool) -> Array:
         return np.power(chi, self.eta_heat if scalar else self.eta_momentum)
 
@@ -97,6 +101,9 @@ class DeRidderIntegral(Sublayer):
     mu_heat: float = 0.95
     name = "deridder2010_integral"
     source = "De Ridder (2010), Eq. 9"
+
+    def __post_init__(self) -> None:
+        check_parameters(self, mu_momentum=(0.1, 100), mu_heat=(0.1, 100))
 
     def _mu(self, scalar: bool) -> float:
         return self.mu_heat if scalar else self.mu_momentum

@@ -36,14 +36,14 @@ class Byun1990(Scheme):
 
     name = "byun1990"
     source = "Byun (1990)"
-    validity = "z0h = z0m; stable: zeta up to 1"
+    validity = "z0h = z0m; unstable: Ri_b above -2.5; stable: zeta up to 1"
 
     @property
     def functions(self) -> Functions:
         return FAMILIES["businger1971"]
 
     def check(self, functions: Functions) -> None:
-        usable = closed.is_kansas(functions) and closed.is_linear(functions)
+        usable = closed.is_kansas(functions) and closed.is_linear(functions.stable)
         closed.refuse_unless(usable, self, functions, "the Businger-Dyer form on both sides")
 
     def solve(self, richardson: Array, layer: Layer) -> Solution:
@@ -62,5 +62,7 @@ class Byun1990(Scheme):
         assert isinstance(momentum, curves.KansasMomentum)
         assert isinstance(heat, curves.KansasHeat)
         thickness = 1 - wind.lower
-        x = _negative_root(richardson * (thickness / heat.prandtl), momentum.gamma, heat.gamma)
+        own = richardson * thickness  # his Ri_b has z - z0
+        x = _negative_root(own / heat.prandtl, momentum.gamma, heat.gamma)
+        flag = flag | closed.outside(own, -2.5, 0)  # as far as Yang et al. (2001) tested it
         return closed.with_flag(layer.at(x * (wind.log / thickness)), flag)

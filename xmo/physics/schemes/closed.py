@@ -11,7 +11,7 @@ from xmo.physics.flags import Flag, mark
 from xmo.physics.layer import Layer, Solution
 from xmo.physics.schemes.base import Scheme
 from xmo.physics.spans import Span
-from xmo.physics.universal import Functions
+from xmo.physics.universal import Functions, Half
 
 
 def at_one_height(richardson: Array, layer: Layer) -> tuple[Array, Array]:
@@ -19,11 +19,10 @@ def at_one_height(richardson: Array, layer: Layer) -> tuple[Array, Array]:
 
     The move follows the neutral profile, so records with two heights are flagged as outside validity.
     """
-    ratio = -np.log(layer.heat.lower) / layer.heat.log
     apart = layer.heat.upper != 1
-    return np.where(apart, ratio, 1) * richardson if apart.any() else richardson, mark(
-        apart, Flag.OUTSIDE_VALIDITY
-    )
+    if apart.any():
+        richardson = richardson * np.where(apart, -np.log(layer.heat.lower) / layer.heat.log, 1)
+    return richardson, mark(apart, Flag.OUTSIDE_VALIDITY)
 
 
 def with_flag(solution: Solution, flag: Array) -> Solution:
@@ -45,9 +44,8 @@ def is_kansas(functions: Functions) -> bool:
     return isinstance(half.momentum, curves.KansasMomentum) and isinstance(half.heat, curves.KansasHeat)
 
 
-def is_linear(functions: Functions) -> bool:
-    """Whether the stable half, if there is one, is linear in zeta."""
-    half = functions.stable
+def is_linear(half: Half | None) -> bool:
+    """Whether a stable half, if there is one, is linear in zeta."""
     return half is None or (isinstance(half.momentum, curves.Linear) and isinstance(half.heat, curves.Linear))
 
 

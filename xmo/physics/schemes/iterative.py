@@ -9,6 +9,7 @@ from xmo.physics.arrays import Array, take
 from xmo.physics.branches import HIGHEST
 from xmo.physics.flags import FLAG_DTYPE, Flag, mark
 from xmo.physics.layer import Layer, Solution
+from xmo.physics.parameters import check_parameters
 from xmo.physics.schemes.base import Scheme
 
 _MOST_PASSES = 1000
@@ -37,9 +38,11 @@ class Iterative(Scheme):
     solves_sublayer = True
 
     def __post_init__(self) -> None:
-        whole = isinstance(self.count, int | np.integer) and self.count > 0
-        if not ((self.count is None or whole) and 0 < self.tolerance < 1):
-            raise XmoError(f"{self} needs a whole count of at least 1, and a tolerance between 0 and 1.")
+        check_parameters(self, tolerance=(1e-14, 0.5))
+        if self.count is not None:
+            check_parameters(self, count=(1, 100_000))
+            if not isinstance(self.count, int | np.integer):
+                raise XmoError(f"count= of Iterative must be a whole number; got {self.count!r}.")
 
     def solve(self, richardson: Array, layer: Layer) -> Solution:
         zeta, change = np.zeros((2, richardson.size))

@@ -15,7 +15,7 @@ from xmo.physics.universal import FAMILIES, Functions
 class Launiainen1995(Scheme):
     name = "launiainen1995"
     source = "Launiainen (1995)"
-    validity = "z0m 1e-5 to 0.1 m, z0m/z0h 0.5 to 7.4 (kB^-1 = 2), Ri_b up to 0.5"
+    validity = "z0m 1e-5 to 0.1 m, z0m/z0h 0.5 to 7.4 (kB^-1 = 2), Ri_b -2.5 to 0.5"
 
     @property
     def functions(self) -> Functions:
@@ -35,4 +35,4 @@ class Launiainen1995(Scheme):
         else:
             zeta = (a * a / (a + kb) - 0.55) * richardson
         flag = flag | closed.outside(layer.roughness_length, 1e-5, 0.1) | closed.outside(kb, -np.log(2), 2)
-        return closed.with_flag(layer.at(zeta), flag | closed.outside(richardson, -np.inf, 0.5))
+        return closed.with_flag(layer.at(zeta), flag | closed.outside(richardson, -2.5, 0.5))

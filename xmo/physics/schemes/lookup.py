@@ -1,6 +1,5 @@
 """zeta from a table of exact solutions."""
 
-import itertools
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -13,34 +12,35 @@ from xmo.physics.spans import Span
 from xmo.physics.universal import Half
 
 #: The first value, the step and the length of the axes: ln|Ri_b|, ln ln(z/z0m) and ln(ln(z/z0h)/ln(z/z0m)).
-_AXES = ((-14.0, 0.08, 226), (0.4, 0.1, 25), (-0.4, 0.08, 19))
-#: A cell is used if the logarithm of zeta at its centre is this close to the exact one.
-_ERROR = 0.004
+_AXES = ((-14.0, 0.08, 226), (0.4, 0.075, 33), (-0.4, 0.06, 25))
+#: A cell is used if the table's second differences along the three axes add up to less than this. Linear
+#: interpolation errs by an eighth of them where the table is smooth, and by at most half of them at a kink.
+_BEND = 0.019
 
 
-def _exact(half: Half, stable: bool, offset: float) -> Array:
-    """ln(zeta/Ri_b) on the axes, moved by `offset` steps. NaN where the solution is not the only one."""
-    axes = [first + step * (np.arange(size) + offset) for first, step, size in _AXES]
+def _exact(half: Half, stable: bool) -> Array:
+    """ln(zeta/Ri_b) on the axes. NaN where the solution is not the only one."""
+    axes = [first + step * np.arange(size) for first, step, size in _AXES]
     level, log, ratio = (np.exp(axis).ravel() for axis in np.meshgrid(*axes, indexing="ij"))
     one, richardson = np.ones(1), level if stable else -level
     spans = Span.between(False, one, np.exp(-log)), Span.between(True, one, np.exp(-log * ratio))
     found = Exact().solve(richardson, Layer(one, *spans, half, stable, 0.4))
-    return np.where(found.flag == 0, np.log(found.zeta / richardson), np.nan).reshape(
-        [size for *_, size in _AXES]
-    )
+    values = np.where(found.flag == 0, np.log(found.zeta / richardson), np.nan)
+    return values.reshape([axis.size for axis in axes])
 
 
 @lru_cache(maxsize=8)
 def _table(half: Half, stable: bool) -> tuple[Array, Array]:
     """The table, and which cells (by their lowest corner) interpolate well."""
-    table = _exact(half, stable, 0.0)
-    corners = [
-        table[i or None : None if i else -1, j or None : None if j else -1, k or None : None if k else -1]
-        for i, j, k in itertools.product((0, 1), repeat=3)
-    ]
-    good = np.zeros(table.shape, bool)
-    good[:-1, :-1, :-1] = np.abs(sum(corners) / 8 - _exact(half, stable, 0.5)[:-1, :-1, :-1]) < _ERROR
-    return table.ravel(), good.ravel()
+    table = _exact(half, stable)
+    bend = np.zeros([size - 1 for size in table.shape])
+    for axis in range(3):
+        ends = [(1, 1) if other == axis else (0, 0) for other in range(3)]
+        second = np.pad(np.abs(np.diff(table, 2, axis)), ends, "edge")
+        for along in range(3):  # the largest of each cell's corners
+            second = np.maximum(np.delete(second, 0, along), np.delete(second, -1, along))
+        bend += second
+    return table.ravel(), np.pad(bend < _BEND, (0, 1)).ravel()
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,8 @@ class Lookup(Exact):
         rest = np.flatnonzero(~(inside & good.take(cell)))
         if not rest.size:
             return found
-        exact, flag = (
-            super().solve(richardson[rest], take(layer, rest)),
-            np.zeros(cell.size, found.flag.dtype),
-        )
+        exact = super().solve(richardson[rest], take(layer, rest))
+        flag = np.zeros(cell.size, found.flag.dtype)
         found.zeta[rest], found.momentum[rest], found.heat[rest] = exact.zeta, exact.momentum, exact.heat
         flag[rest] = exact.flag
         return Solution(found.zeta, found.momentum, found.heat, flag)

@@ -7,6 +7,7 @@ import numpy as np
 from xmo.physics.arrays import Array
 from xmo.physics.flags import Flag
 from xmo.physics.layer import Layer, Solution
+from xmo.physics.parameters import check_parameters
 from xmo.physics.schemes import closed
 from xmo.physics.schemes.exact import Exact
 from xmo.physics.universal import FAMILIES, Functions
@@ -29,12 +30,15 @@ class Persson2025(Exact):
     methods = ("bulk", "flux")
     solves_sublayer = False
 
+    def __post_init__(self) -> None:
+        check_parameters(self, feasible=(0, np.inf))
+
     @property
     def functions(self) -> Functions:
         return FAMILIES["dyer1974"]
 
     def check(self, functions: Functions) -> None:
-        usable = functions.stable is not None and closed.is_linear(functions)
+        usable = functions.stable is not None and closed.is_linear(functions.stable)
         closed.refuse_unless(usable, self, functions, "linear stable functions")
 
     def solve(self, richardson: Array, layer: Layer) -> Solution:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xmo.errors import XmoError
+from xmo.errors import XmoError, warn
 from xmo.physics import universal
 from xmo.physics.arrays import Array
 from xmo.physics.curves import Curve
@@ -27,7 +27,10 @@ TABLE_2 = {
 }
 # fmt: on
 _BY_HALF = {FAMILIES[name].unstable: row for name, row in TABLE_2.items()}
-_HEIGHT_RANGE, _KB_RANGE, _LOWEST_RICHARDSON = (50, 1e4), (-np.log(2), np.log(1e4)), -2.5
+#: The range that he tested. His abstract admits z0h > z0m too, but at z0h = 2 z0m the error passes 20 %.
+_HEIGHT_RANGE, _KB_RANGE, _LOWEST_RICHARDSON = (50, 1e4), (0, np.log(1e4)), -2.5
+#: A fit whose drag or heat transfer coefficient errs by more than this earns a warning.
+_POOR_FIT = 0.05
 
 
 def _gamma(curve: Curve, factor: int) -> float:
@@ -69,7 +72,20 @@ class Yang2001(Scheme):
     fitted_to: Functions | None = None
     name = "yang2001"
     source = "Yang et al. (2001)"
-    validity = "unstable: z/z0m 50 to 1e4, z0m/z0h 0.5 to 1e4, Ri_b above -2.5; stable: zeta up to 1"
+    validity = "unstable: z/z0m 50 to 1e4, z0m/z0h 1 to 1e4, Ri_b above -2.5; stable: zeta up to 1"
+
+    def __post_init__(self) -> None:
+        if self.coefficients is None and self.fitted_to is None:
+            return
+        if not (
+            isinstance(self.coefficients, tuple)
+            and len(self.coefficients) == 10
+            and isinstance(self.fitted_to, Functions)
+        ):
+            raise XmoError(
+                "Yang2001 takes a tuple of ten coefficients together with fitted_to=xmo.functions(...), or neither. "
+                "xmo.models.fit_yang2001(functions) makes both."
+            )
 
     @property
     def functions(self) -> Functions:
@@ -82,7 +98,7 @@ class Yang2001(Scheme):
 
     def check(self, functions: Functions) -> None:
         usable = self._row(functions.unstable) is not None and (
-            closed.is_linear(functions) or bool(self.fitted_to)
+            closed.is_linear(functions.stable) or bool(self.fitted_to)
         )
         needs = (
             "linear stable functions and a row of Table 2, or else scheme=xmo.models.fit_yang2001(functions)"
@@ -90,7 +106,7 @@ class Yang2001(Scheme):
         closed.refuse_unless(usable, self, functions, needs)
 
     def solve(self, richardson: Array, layer: Layer) -> Solution:
-        if layer.stable and not closed.is_linear(self.functions):
+        if layer.stable and not closed.is_linear(layer.half):
             return Exact().solve(richardson, layer)
         if layer.stable:
             found = closed.linear_solution(richardson, layer)
@@ -111,7 +127,8 @@ def fit_yang2001(functions: FunctionsLike) -> Yang2001:
     """Yang's scheme with the coefficients of his Table 2 fitted to another family of functions.
 
     The fit is by least squares on the relative error of zeta, over the scheme's range of validity. Stable
-    records use his quadratic if the family is linear there, and the exact solver if not.
+    records use his quadratic if the family is linear there, and the exact solver if not. It warns if a
+    transfer coefficient is more than 5 % off anywhere in that range.
 
     Examples
     --------
@@ -121,6 +138,10 @@ def fit_yang2001(functions: FunctionsLike) -> Yang2001:
     'hogstrom1988'
     """
     family = universal.functions(functions)
+    if not min(_gamma(family.unstable.momentum, 4), _gamma(family.unstable.heat, 2)) > 0:
+        raise XmoError(
+            f"Cannot fit Yang's form to {family.name}: it needs phi_m and phi_h to fall in unstable air."
+        )
     axes = (
         np.geomspace(-1e-3, _LOWEST_RICHARDSON, 25),
         np.geomspace(*_HEIGHT_RANGE, 12),
@@ -138,4 +159,14 @@ def fit_yang2001(functions: FunctionsLike) -> Yang2001:
     # zeta/estimate - 1 is linear in the coefficients.
     design = np.stack([_polynomial(unit, *variables) for unit in np.eye(10)], axis=1)
     fit = np.linalg.lstsq(design * (curvature * zeta / linear)[:, np.newaxis], zeta / linear - 1)[0]
-    return Yang2001(tuple(fit.tolist()), family)
+    scheme = Yang2001(tuple(fit.tolist()), family)
+    with np.errstate(all="ignore"):
+        ours, exact = scheme.solve(richardson, layer), layer.at(zeta)
+    momentum, heat = exact.momentum / ours.momentum, exact.heat / ours.heat
+    error = np.abs([momentum * momentum - 1, momentum * heat - 1]).max()
+    if not error <= _POOR_FIT:
+        warn(
+            f"Yang's form suits {family.name} badly: within its range of validity, the transfer coefficients are "
+            f"up to {error:.0%} off. Use scheme='exact' or 'lookup' with these functions."
+        )
+    return scheme

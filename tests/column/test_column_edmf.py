@@ -228,6 +228,11 @@ def test_inverse_needs_no_temperature_and_stops_below_the_inversion():
     assert result["heat_diffusivity"][2:].isnull().all()
 
 
+def test_inverse_near_a_canopy():
+    result = inverse([10, 25, 100], xr.Dataset(), canopy_height="15 m")
+    assert result["flag"].values.tolist() == [Flag.INVALID_INPUT, Flag.IN_SUBLAYER, 0]
+
+
 def test_estimated_fluxes_drive_both_forms():
     ds = xmo.tutorial.open_dataset().sel(time="2014-07-01")
     fluxes = ds.mo.fluxes()

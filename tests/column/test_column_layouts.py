@@ -186,6 +186,7 @@ def test_inverse_on_the_levels_of_each_site():
         (lambda ds: ds.mo.diffusivity(von_karman=4), "von_karman"),
         (lambda ds: ds.rename(time="layer").mo.diffusivity(), "ds.rename"),
         (lambda ds: ds.mo.boundary_layer_height(critical_richardson=0), "positive"),
+        (lambda ds: ds.mo.richardson(kind="gradient", wind_height="10 m"), "no use for wind_height"),
         (lambda ds: ds.mo.edmf(), "(?s)no friction_velocity.*no sensible_heat_flux"),
         (lambda ds: ds.mo.edmf(ds["wind_speed"]), "must be a Dataset"),
         (lambda ds: ds.mo.edmf(ds), "fluxes has no friction_velocity"),

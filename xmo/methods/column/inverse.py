@@ -14,7 +14,15 @@ from xmo.labelled.blockwise import Block
 from xmo.labelled.inputs import Input
 from xmo.labelled.vocabulary import HUMIDITY, TERMS, input_attributes
 from xmo.methods.column.drivers import driven_request, drivers_of, fixed_start, start_above_displacement
-from xmo.methods.column.reading import column_of, displacement, ground_pressure, impossible, possible, reasons
+from xmo.methods.column.reading import (
+    column_of,
+    displacement,
+    ground_pressure,
+    impossible,
+    possible,
+    reasons,
+    sublayer_top,
+)
 from xmo.methods.column.request import Levels, Request
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill, first_known
@@ -80,6 +88,7 @@ def _kernel(block: Block) -> dict[str, Array]:
     unsolved = ~(forcing.buoyancy_flux > 0) | np.isnan(difference)
     flag = flag | mark(unsolved & ~has(flag, FAILED), Flag.NO_SOLUTION)
     failed = has(flag, FAILED)
+    flag = flag | mark(heights < sublayer_top(block), Flag.IN_SUBLAYER)
     placed = "air_temperature" in block and bool(block.keys() & {"height", *_SENSOR})
     flag = flag | mark(~failed & np.isnan(offset) & placed, Flag.ASSUMED_INPUT)
 

@@ -35,6 +35,11 @@ def gradient_richardson(ds: xr.Dataset, inputs: Mapping[str, Any]) -> xr.DataArr
     request.air()
     request.wind(turning=True)
     request.check()
+    if unused := sorted(request.inputs.keywords.keys() - request.found.keys()):
+        raise XmoError(
+            f'richardson(kind="gradient") has no use for {", ".join(unused)}. It takes every layer between '
+            "neighbouring levels; to choose levels, select them first, as in ds.sel(height=[10, 40])."
+        )
     result = request.run(_richardson, "gradient", (), ("richardson",))
     return result["richardson"].assign_attrs(result.attrs)
 

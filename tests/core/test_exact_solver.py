@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 
 import xmo
 from xmo import Flag
+from xmo.physics import solver
+from xmo.physics.layer import Equation
 from xmo.physics.roots import rising_root
+from xmo.physics.spans import Span
 from xmo.physics.universal import FAMILIES
 
 TEMPERATURE, Z = 290.0, 10.0
@@ -135,3 +138,18 @@ def test_the_root_finder_survives_where_newton_diverges():
     np.testing.assert_allclose(
         rising_root(residual, centre + 5, centre - 99, centre + 40), centre, atol=1e-12
     )
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_solution_does_not_depend_on_the_first_guess(name, sign):
+    half, rng = FAMILIES[name].half(sign > 0) or FAMILIES["dyer1974"].stable, np.random.default_rng(0)
+    lower = np.exp(-rng.uniform(0.2, 14, 500))
+    spans = Span.between(False, np.ones(1), lower), Span.between(True, np.ones(1), lower * rng.random(500))
+    equation, number = Equation(*spans, half, sign > 0), sign * np.exp(rng.uniform(-10, 5, 500))
+    with np.errstate(all="ignore"):
+        expected = solver.solve(equation, number)
+        found = solver.solve(equation, number, sign * np.exp(rng.uniform(-60, 60, 500)))
+    assert set(expected.flag) <= {0, Flag.MULTIPLE_SOLUTIONS, Flag.SUPERCRITICAL}
+    np.testing.assert_array_equal(found.flag, expected.flag)
+    np.testing.assert_allclose(found.zeta, expected.zeta, rtol=1e-7)

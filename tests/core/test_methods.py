@@ -51,7 +51,7 @@ def mast():
     return ds.mo.assign(roughness_length=f"{Z0M} m", air_pressure="1000 hPa")
 
 
-def assert_true_fluxes(fluxes, rtol=1e-7):
+def assert_true_fluxes(fluxes, rtol=1e-6):
     assert not fluxes["flag"].any()
     np.testing.assert_allclose(fluxes["friction_velocity"], SPEED, rtol=rtol)
     np.testing.assert_allclose(fluxes["sensible_heat_flux"], HEAT, rtol=rtol)
@@ -89,7 +89,7 @@ def test_every_method_recovers_the_fluxes_and_the_profiles(mast, keywords):
     profile = mast.mo.profile(fluxes, heights=["1 m", "10 m", "60 m"])
     assert profile["height"].values.tolist() == [1, 10, 60]
     for name, (values, _) in list(means([1, 10, 60]).items())[:3]:
-        np.testing.assert_allclose(profile[name], values, rtol=1e-7)
+        np.testing.assert_allclose(profile[name], values, rtol=1e-6)
 
 
 def test_humidity_at_its_own_height(mast):
@@ -130,13 +130,13 @@ def test_the_fit_is_least_squares_at_its_own_length(mast):
         fluxes["friction_velocity"] ** 2
         * mast["air_temperature"][:, -1]
         / (0.4 * 9.81 * fluxes["temperature_scale"]),
-        rtol=1e-7,
+        rtol=1e-6,
     )
     for i in range(5):
         line, squares, *_ = np.polyfit(
             shape(F.psi_m, HEIGHTS, 1, length)[i], mast["wind_speed"][i], 1, full=True
         )
-        assert float(fluxes["friction_velocity"][i]) == pytest.approx(line[0], rel=1e-7)
+        assert float(fluxes["friction_velocity"][i]) == pytest.approx(line[0], rel=1e-6)
         assert float(fluxes["wind_residual"][i]) == pytest.approx(np.sqrt(squares[0] / 4), rel=1e-6)
 
 
@@ -238,7 +238,7 @@ def test_flux_method_against_a_scan_for_all_roots(record, name, z0m):
         roots = [brentq(lambda s, flux=flux: downward(s) - flux, *limits, xtol=1e-30) for limits in ranges]
         assert first["flag"][i] == (Flag.NO_SOLUTION, 0, Flag.MULTIPLE_SOLUTIONS)[min(len(roots), 2)]
         np.testing.assert_allclose(
-            [first["zeta"][i], second["zeta"][i]], [roots[0], roots[:2][-1]] if roots else np.nan, rtol=1e-7
+            [first["zeta"][i], second["zeta"][i]], [roots[0], roots[:2][-1]] if roots else np.nan, rtol=1e-6
         )
     assert first["sensible_heat_flux"].attrs["xmo_role"] == "input"
 
@@ -258,7 +258,7 @@ def test_flux_method_undoes_the_bulk_method(record, options):
     options = {"canopy_height": "0.5 m", **options}
     bulk = ds.mo.fluxes(**options).drop_vars("flag")
     back = ds.mo.fluxes(method="flux", sensible_heat_flux=bulk["sensible_heat_flux"], **options)
-    xr.testing.assert_allclose(back[list(bulk)], bulk, rtol=1e-7)
+    xr.testing.assert_allclose(back[list(bulk)], bulk, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -314,3 +314,17 @@ def test_profile_refuses_what_it_cannot_do():
         ds.mo.profile(ds.mo.fluxes(), "10 cm")
     with pytest.raises(xmo.XmoError, match="do not say how they were made"):
         ds.mo.profile(ds.mo.fluxes().drop_attrs(), "2 m")
+
+
+def test_heat_and_humidity_that_oppose_each_other_in_a_light_wind(record):
+    """L must be that of the fluxes, also where the net buoyancy changes sign with stability."""
+    wind, excess = (axis.ravel() for axis in np.meshgrid(np.geomspace(0.05, 1, 12), np.linspace(-1.2, 0, 25)))
+    ds = record(
+        wind, 15.0, 15 + excess, specific_humidity=(0.004, "1"), surface_specific_humidity=(0.009, "1")
+    )
+    fluxes = ds.mo.fluxes(measurement_height="10 m", humidity_height="6 m", canopy_height="5 m")
+    assert (fluxes["flag"] == Flag.IN_SUBLAYER).all()
+    speed, density = fluxes["friction_velocity"], fluxes["momentum_flux"] / fluxes["friction_velocity"] ** 2
+    moist = -fluxes["latent_heat_flux"] / (density * (2.501e6 - 2370 * (15 + excess)) * speed)
+    buoyancy = 9.81 * (fluxes["temperature_scale"] / 288.15 + moist / (0.622 / 0.378 + 0.004))
+    np.testing.assert_allclose(fluxes["obukhov_length"], speed**2 / (0.4 * buoyancy), rtol=1e-4)

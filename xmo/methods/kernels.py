@@ -10,8 +10,9 @@ from xmo.methods.choices import Choices
 from xmo.methods.records import Records
 from xmo.physics import air, exchange, fluxes, stability
 from xmo.physics.arrays import Array
-from xmo.physics.exchange import Exchange, Problem
+from xmo.physics.exchange import Exchange
 from xmo.physics.flags import FAILED, Flag, has, mark
+from xmo.physics.problem import STRONGEST, Problem
 
 
 def _richardson(problem: Problem, wind: Array, buoyancy: Array | None = None) -> Array:
@@ -90,7 +91,7 @@ class FluxKernel:
     def _scalar(self, block: Block, given: Records, solved: Exchange, results: dict[str, Array]) -> Array:
         assert given.scalar is not None
         problem, ground = solved.problem, solved.ground
-        zeta = np.minimum(solved.solution.zeta, exchange.STRONGEST)
+        zeta = np.minimum(solved.solution.zeta, STRONGEST)
         scalar = given.scalar.fitted(ground, problem.reference(ground), problem.functions, zeta)
         ratio = problem.bracket_ratio(scalar, ground, solved.solution, self.choices.schmidt)
         density = air.molar_density(given.temperature, given.pressure) if self.molar else given.density

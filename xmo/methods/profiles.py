@@ -19,8 +19,8 @@ from xmo.methods.plan import Plan, Result
 from xmo.physics import air, flags
 from xmo.physics.arrays import Array
 from xmo.physics.differences import Difference
-from xmo.physics.exchange import STRONGEST
 from xmo.physics.flags import FLAG_DTYPE, Flag, mark
+from xmo.physics.problem import STRONGEST
 from xmo.physics.spans import bracket
 
 _SCALES = {

@@ -13,9 +13,10 @@ from xmo.methods.state import Faults
 from xmo.physics import air, flags
 from xmo.physics.arrays import Array, fill, shared
 from xmo.physics.differences import Difference
-from xmo.physics.exchange import Problem
+from xmo.physics.exchange import TYPICAL
 from xmo.physics.flags import Flag
 from xmo.physics.ground import Ground, Quantity
+from xmo.physics.problem import Problem
 
 #: The relative humidity at a surface that is known to be wet. Salt lowers that of the sea.
 SATURATION = {"ocean": 0.98, "sea_ice": 1.0}
@@ -131,7 +132,7 @@ def read(block: Block, choices: Choices, *, needs_roughness: bool = True) -> Rec
         faults.add(Flag.ASSUMED_INPUT, bridged)
     heat, ice = _difference("heat", warmth, ground, source), _ice(choices, source)
     if heat.lower is None and (ground.roughness_heat is not None or ground.kb_inverse is not None):
-        origin = ground.settled(shared(0.3), shared(0.1))
+        origin = ground.settled(*TYPICAL)
         faults.add(Flag.INVALID_INPUT, origin.lifted(heat.upper) <= origin.origin("heat"))
 
     moisture, vapor, humidity = _humidity(block, choices, ground, warmth, pressure), None, None

@@ -39,7 +39,7 @@ def first_known(*alternatives: Array | None) -> Array | None:
             gaps = np.isnan(result)
             if not gaps.any():
                 break
-            result = np.where(gaps, values, result)
+            result = values if gaps.size == 1 else np.where(gaps, values, result)
     return result
 
 
@@ -54,31 +54,42 @@ class PerRecord:
     """Base of dataclasses whose arrays run over records, so that `take` can select from them."""
 
 
+_HOLDERS = (np.ndarray, PerRecord)
+#: The index of all records, which copies nothing.
+ALL = slice(None)
+
+
 def transform(item: T, function: Callable[[Array], Array]) -> T:
     """`function` of an array, or a `PerRecord` dataclass with `function` of all its arrays."""
     if isinstance(item, np.ndarray):
         return function(item)  # type: ignore[return-value]
-    if isinstance(item, PerRecord):
-        changed = object.__new__(type(item))
-        vars(changed).update((name, transform(value, function)) for name, value in vars(item).items())
-        return changed
-    return item
+    if not isinstance(item, PerRecord):
+        return item
+    changed = object.__new__(type(item))
+    fields = vars(changed)
+    for name, value in vars(item).items():
+        fields[name] = transform(value, function) if isinstance(value, _HOLDERS) else value
+    return changed
 
 
-def take(item: T, index: Array) -> T:
+def take(item: T, index: Array | slice) -> T:
     """The records `index` (not empty) of an array, or of all arrays in a `PerRecord` dataclass."""
-    return transform(
-        item, lambda array: array if array.shape[-1] == 1 else array.take(index, -1, mode="wrap")
-    )
+    if isinstance(index, slice):
+        return item if index == ALL else transform(item, lambda a: a if a.shape[-1] == 1 else a[..., index])
+    # "wrap" only spares NumPy the check of the bounds.
+    return transform(item, lambda a: a if a.shape[-1] == 1 else a.take(index, -1, mode="wrap"))
+
+
+def in_single_precision(item: T) -> T:
+    return transform(item, lambda array: array.astype(np.float32, copy=False))
 
 
 def arrays_of(item: Any) -> list[Array]:
     """All arrays in a `PerRecord` dataclass."""
     if isinstance(item, np.ndarray):
         return [item]
-    if isinstance(item, PerRecord):
-        return [array for value in vars(item).values() for array in arrays_of(value)]
-    return []
+    values = vars(item).values() if isinstance(item, PerRecord) else ()
+    return [array for value in values if isinstance(value, _HOLDERS) for array in arrays_of(value)]
 
 
 def distinct(item: PerRecord, resolution: float = 0.0) -> tuple[Array, Array]:

@@ -33,9 +33,20 @@ class Knots(PerRecord):
     value: Array
 
 
+def _grid(equation: Equation) -> Array:
+    # Unstable brackets vanish as zeta grows, and beyond e^26 are lost in the rounding of their terms.
+    return _GRID if equation.stable else _GRID[_GRID <= 26]
+
+
+def far_end(equation: Equation) -> Knots:
+    """The knots of an equation that does not fold."""
+    end = _grid(equation)[-1:]
+    return Knots(end[np.newaxis], equation(end).value[np.newaxis])
+
+
 def _slopes(equation: Equation, size: int) -> Array:
-    rows = max(1, _POINTS_AT_ONCE // size)
-    parts = (_GRID[start : start + rows, np.newaxis] for start in range(0, _GRID.size, rows))
+    rows, grid = max(1, _POINTS_AT_ONCE // size), _grid(equation)
+    parts = (grid[start : start + rows, np.newaxis] for start in range(0, grid.size, rows))
     return np.concatenate([np.broadcast_to(equation(x).slope, (len(x), size)) for x in parts])
 
 
@@ -43,8 +54,8 @@ def _knots(equation: Equation) -> Knots:
     size = count(*arrays_of(equation))
     rising = ~(_slopes(equation, size) <= _FLAT)
     turns = rising[1:] != rising[:-1]
-    x = np.full((turns.sum(axis=0).max() + 1, size), HIGHEST)
-    value = np.broadcast_to(equation(x[0]).value, x.shape).copy()
+    end, shape = far_end(equation), (turns.sum(axis=0).max() + 1, size)
+    x, value = (np.broadcast_to(array, shape).copy() for array in (end.x, end.value))
     row, record = np.nonzero(turns)
     if row.size:
         turning, low, high = take(equation, record), _GRID[row], _GRID[row + 1]
@@ -103,7 +114,7 @@ def may_fold(equation: Equation) -> Array:
     if count(*arrays_of(equation)) == 1:
         return np.array([len(knots(equation).x) > 1])
     first, kind = distinct(equation, _RESOLUTION)
-    margin = _MARGIN * np.minimum(1, np.exp(2.5 - _GRID[:, np.newaxis])) + _FLAT
+    margin = _MARGIN * np.minimum(1, np.exp(2.5 - _grid(equation)[:, np.newaxis])) + _FLAT
     return (_slopes(take(equation, first), first.size) < margin).any(axis=0)[kind]
 
 

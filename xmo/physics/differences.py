@@ -43,13 +43,13 @@ class Difference(PerRecord):
     def span(self, ground: Ground, reference: Array) -> Span:
         return ground.span(self.quantity, self.upper, self.lower, reference)
 
-    def has_span_of(self, other: "Difference", ground: Ground) -> bool:
-        """Whether two scalars are sure to have the same bracket."""
+    def has_span_of(self, other: "Difference", ground: Ground) -> Array:
+        """Where two scalars have the same bracket."""
         if self.lower is None or other.lower is None:
             same = self.lower is other.lower and (self.quantity != "vapor" or ground.roughness_vapor is None)
         else:
-            same = bool((self.lower == other.lower).all())
-        return same and bool((self.upper == other.upper).all())
+            return (self.lower == other.lower) & (self.upper == other.upper)
+        return (self.upper == other.upper) & same
 
     def fitted(self, ground: Ground, reference: Array, functions: Functions, zeta: Array) -> "Difference":
         """The least-squares line through the levels against the profile's shape at `zeta`, if there are levels."""

@@ -2,85 +2,31 @@
 
 Schemes see a fixed geometry, wind and buoyancy difference. Whatever of those depends on the fluxes is iterated
 here: the roughness of the sea, models of kB^-1, gusts, a humidity with its own bracket, and fitted profiles.
+The iteration runs on four drivers: u* and theta* for the roughness, the wind, and the buoyancy difference or flux.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xmo.physics import branches, flags, kb_inverse, roughness
-from xmo.physics.arrays import Array, PerRecord, arrays_of, count, spread, take
-from xmo.physics.differences import Difference
-from xmo.physics.flags import FLAG_DTYPE, Flag, mark
+from xmo.physics import branches
+from xmo.physics.arrays import ALL, Array, PerRecord, arrays_of, count, in_single_precision, shared, take
+from xmo.physics.flags import FLAG_DTYPE, Flag, has, mark
 from xmo.physics.ground import SLOWEST, Ground
-from xmo.physics.layer import Equation, Layer, Solution
-from xmo.physics.schemes.base import Scheme, answer
-from xmo.physics.spans import bracket, sides
-from xmo.physics.universal import Functions
+from xmo.physics.layer import Equation, Solution
+from xmo.physics.problem import Problem, by_side
+from xmo.physics.roots import rising_root
+from xmo.physics.schemes.exact import Approach, Exact
+from xmo.physics.spans import bracket
 
-#: With gustiness the wind is at least this (m/s), as in the IFS.
-LEAST_WIND = 0.1
-#: Ratios of brackets have reached their limit at this zeta, which stands in for infinity.
-STRONGEST = 1e8
-_TOLERANCE = 1e-9
-_PASSES = 300
-
-
-@dataclass(frozen=True)
-class Problem(PerRecord):
-    """Records to solve. A record whose `wind.amount` is NaN is left out."""
-
-    ground: Ground
-    wind: Difference
-    heat: Difference
-    vapor: Difference | None
-    #: Buoyancy per kelvin and per unit of specific humidity.
-    per_kelvin: Array
-    per_humidity: Array | None
-    #: The upward buoyancy flux, if it is given in place of a temperature difference.
-    buoyancy_flux: Array | None
-    #: The coefficient of w* in the wind, and the boundary-layer height for w*.
-    gustiness: float | None
-    boundary_layer: Array
-    scheme: Scheme
-    functions: Functions
-    second_root: bool = False
-
-    def reference(self, ground: Ground) -> Array:
-        return ground.lifted(self.wind.upper)
-
-    def fitted(self, ground: Ground, zeta: Array) -> "Problem":
-        """The same, with any profiles fitted at `zeta`."""
-        if self.heat.heights is None:
-            return self
-        at = (ground, self.reference(ground), self.functions, np.minimum(zeta, STRONGEST))
-        vapor = self.vapor and self.vapor.fitted(*at)
-        return replace(self, wind=self.wind.fitted(*at), heat=self.heat.fitted(*at), vapor=vapor)
-
-    def buoyancy(self, ratio: Array | float = 1.0) -> Array:
-        """The buoyancy difference, with that of humidity scaled by `ratio`, F_h/F_q. Gaps in it count as dry."""
-        dry = self.per_kelvin * self.heat.amount
-        if self.vapor is None or self.per_humidity is None:
-            return dry
-        moist = self.per_humidity * self.vapor.amount * ratio
-        return np.where(np.isnan(moist), dry, dry + moist)
-
-    def bracket_ratio(
-        self, other: Difference, ground: Ground, solution: Solution, schmidt: float | None
-    ) -> Array:
-        """F_h over the bracket of another scalar. A Schmidt number changes that from the surface."""
-        ratio = np.ones(1)
-        if not other.has_span_of(self.heat, ground):
-            zeta, reference = np.minimum(solution.zeta, STRONGEST), self.reference(ground)
-            zeta = zeta if self.scheme.functions else np.zeros(1)
-            heat, own = (
-                bracket(item.span(ground, reference), self.functions, zeta) for item in (self.heat, other)
-            )
-            ratio = heat / own
-        if schmidt is None or other.lower is not None:
-            return ratio
-        excess = kb_inverse.schmidt_excess(np.log(ground.roughness / ground.origin("heat")), schmidt)
-        return 1 / (1 / ratio + excess / solution.heat)
+#: The relative change in the drivers at which a record has settled, and the most passes that it gets: in the
+#: single-precision sketch that gives the exact scheme its start, and in the iteration proper.
+_SKETCH, _PROPER = (2e-6, 8), (2e-7, 40)
+_SKETCH_FOR_ALL = 5
+#: A scheme without a solution gives the nearest that it comes, from which one may yet be found up to this pass.
+_HOPELESS = 6
+#: u* and theta* before anything is known.
+TYPICAL = shared(0.3), shared(0.1)
 
 
 @dataclass(frozen=True)
@@ -94,131 +40,177 @@ class Exchange(PerRecord):
     vapor_ratio: Array
 
 
-def _by_side(problem: Problem, ground: Ground, wind: Array, forcing: Array, guess: Array | None) -> Solution:
-    """The scheme's solution for a wind difference, and a buoyancy difference or flux."""
-    height, k = problem.reference(ground), ground.von_karman
-    given_flux = problem.buoyancy_flux is not None
-    target = forcing * height / (-(k**2) * wind * np.square(wind) if given_flux else np.square(wind))
-    spans = problem.wind.span(ground, height), problem.heat.span(ground, height)
-    layer = Layer(height, *spans, problem.functions.unstable, False, k, guess)
-    size = count(target, *arrays_of(layer))
-    target = target if target.size == size else spread(target, size)
-    zeta, momentum, heat = np.full((3, size), np.nan)
-    flag = np.full(size, Flag.NO_SOLUTION, FLAG_DTYPE)
-    for stable, half, index in sides(problem.functions, target):
-        if half is None:
-            flag[index] |= FLAG_DTYPE(Flag.OUTSIDE_VALIDITY)
-            continue
-        side = replace(take(layer, index), half=half, stable=stable)
-        found = answer(problem.scheme, take(target, index), side, given_flux, problem.second_root)
-        zeta[index], momentum[index], heat[index], flag[index] = (
-            found.zeta,
-            found.momentum,
-            found.heat,
-            found.flag,
-        )
-    return Solution(zeta, momentum, heat, flag)
-
-
-def _pass(problem: Problem, drivers: Array, guess: Array | None) -> tuple[Solution, Array]:
-    """One solve with `drivers` (u*, theta*, the wind, the buoyancy forcing), and the drivers that it implies."""
+def _pass(problem: Problem, drivers: Array, guess: Array | None) -> tuple[Solution, Array, Array]:
+    """One solve with `drivers`, its F_h/F_q, and the drivers that it implies."""
     speed, scale, wind, forcing = drivers
     ground = problem.ground.settled(speed, scale)
-    solution = _by_side(problem, ground, np.where(wind > 0, wind, np.nan), forcing, guess)
+    solution = by_side(
+        problem,
+        ground,
+        wind if problem.heat.heights is None else np.where(wind > 0, wind, np.nan),
+        forcing,
+        guess,
+    )
     k, fitted = ground.von_karman, problem.fitted(ground, solution.zeta)
-    implied = drivers.copy()
-    friction = k * wind / solution.momentum
+    implied, friction, ratio = (
+        drivers.copy(),
+        k * wind / solution.momentum,
+        fitted.vapor_ratio(ground, solution),
+    )
     if problem.buoyancy_flux is None:
-        ratio = 1.0 if fitted.vapor is None else _vapor_ratio(fitted, ground, solution)
-        implied[3] = fitted.buoyancy(ratio)
-        flux, temperature = -friction * k * forcing / solution.heat, k * fitted.heat.amount / solution.heat
-    else:
-        flux, temperature = forcing, -forcing / (problem.per_kelvin * friction)
-    implied[2] = _with_gusts(fitted, flux)
+        implied[2], implied[3] = (
+            fitted.gusty_wind(-k * friction * forcing / solution.heat),
+            fitted.buoyancy(ratio),
+        )
     if ground.depends_on_flow:
         implied[0] = np.maximum(friction, SLOWEST)
     if ground.heat_model is not None:
-        implied[1] = temperature
-    return solution, implied
+        implied[1] = fitted.temperature_scale(friction, solution)
+    return solution, ratio, implied
 
 
-def _vapor_ratio(problem: Problem, ground: Ground, solution: Solution) -> Array:
-    if problem.vapor is None:
-        return np.ones(1)
-    return problem.bracket_ratio(problem.vapor, ground, solution, problem.scheme.vapor_schmidt)
+def _hastened(implied: Array, change: Array, before: Array, change_before: Array) -> Array:
+    """The next drivers, by Anderson's mixing of what the last two passes implied."""
+    bend = change - change_before
+    weight = _total(change * bend) / _total(np.square(bend))
+    step = implied - before
+    # u* and the wind have to stay positive.
+    trusted = (
+        (weight > -3) & (weight < 0.9) & (weight * step[0] < implied[0]) & (weight * step[2] < implied[2])
+    )
+    step *= np.where(trusted, weight, 0)
+    return implied - step
 
 
-def _with_gusts(problem: Problem, buoyancy_flux: Array) -> Array:
-    if problem.gustiness is None:
-        return problem.wind.amount
-    gust = problem.gustiness * roughness.gust(buoyancy_flux, problem.boundary_layer)
-    return np.maximum(np.sqrt(np.square(problem.wind.amount) + np.square(gust)), LEAST_WIND)
+def _total(rows: Array) -> Array:
+    return (rows[0] + rows[1]) + (rows[2] + rows[3])
 
 
-def _iterate(problem: Problem, drivers: Array) -> tuple[Solution, Array]:
-    """Repeat `_pass` for each record until its drivers stand still, with a secant step to hasten it."""
-    size = drivers.shape[-1]
-    final, settled = np.full((3, size), np.nan), drivers.copy()
-    flag = np.full(size, Flag.NO_SOLUTION, FLAG_DTYPE)
-    index = np.flatnonzero(np.isfinite(drivers).all(axis=0))
-    if not index.size:
-        return Solution(final[0], final[1], final[2], flag), settled
-    problem, drivers, guess = take(problem, index), drivers[:, index], None
-    previous = previous_change = np.full_like(drivers, np.nan)
-    for number in range(_PASSES):
-        solution, implied = _pass(problem, drivers, guess)
-        change = (implied - drivers) / (np.abs(implied) + np.abs(drivers) + 1e-12)
-        moving = np.abs(change).max(axis=0) > _TOLERANCE / 2
-        final[:, index], settled[:, index] = (solution.zeta, solution.momentum, solution.heat), drivers
-        flag[index] = solution.flag | mark(moving, Flag.NOT_CONVERGED)
-        # Anderson's mixing of the last two passes. Later passes go without, in case it is what unsettles them.
-        bend = change - previous_change
-        weight = sum(change * bend) / sum(np.square(bend))
-        weight = np.where((weight > -(3 if number < 20 else 0)) & (weight < 0.9), weight, 0)
-        mixed = np.where(weight == 0, implied, implied - weight * (implied - previous))
-        drivers = np.where((mixed[0] > 0) & (mixed[2] > 0), mixed, implied)
-        previous, previous_change, guess = implied, change, solution.zeta
-        going = np.flatnonzero(moving)
-        if not going.size:
-            break
-        if going.size < index.size:
-            problem, index, guess = take(problem, going), index[going], guess[going]
-            drivers, previous, previous_change = (
-                array[:, going] for array in (drivers, previous, previous_change)
-            )
-    return Solution(final[0], final[1], final[2], flag), settled
+def _iterate(problem: Problem, drivers: Array, guess: Array | None) -> tuple[Array, Array]:
+    """Repeat `_pass` for each record until its drivers stand still.
+
+    The result has the last drivers, zeta, F_m, F_h and F_h/F_q along its first axis, and comes with the flags.
+    """
+    sketch = isinstance(problem.scheme, Approach)
+    tolerance, passes = _SKETCH if sketch else _PROPER
+    index = np.arange(drivers.shape[-1])
+    final, flag = np.empty((8, index.size), drivers.dtype), np.empty(index.size, FLAG_DTYPE)
+    last: list[Array] = []
+    for number in range(1, passes + 1):
+        solution, ratio, implied = _pass(problem, drivers, guess)
+        change = (implied - drivers) / (np.abs(implied) + 1e-9)
+        moving = _total(np.square(change)) > tolerance**2
+        if number >= _HOPELESS:
+            moving &= ~has(solution.flag, Flag.NO_SOLUTION)
+        # Late passes go without the mixing, in case it is what unsettles them.
+        following = _hastened(implied, change, *last) if last and number < 20 else implied
+        going, guess, last = (
+            np.flatnonzero(moving if number < passes else ()),
+            solution.zeta,
+            [implied, change],
+        )
+        # In a sketch's first passes most records still move, and sorting out the others would not pay.
+        if going.size < index.size and not (sketch and number < _SKETCH_FOR_ALL):
+            done = np.flatnonzero(~moving) if going.size else ALL
+            # A sketch hands on its best guess at the drivers; a solution needs those that made it.
+            rows = (*(following if sketch else drivers), guess, solution.momentum, solution.heat, ratio)
+            where = done if index.size == flag.size else index[done]
+            for row, values in zip(final, rows, strict=True):
+                row[where] = take(values, done)
+            flag[where] = take(solution.flag | mark(moving, Flag.NOT_CONVERGED), done)
+            if not going.size:
+                break
+            problem, index = take(problem, going), index[going]
+            guess, following, *last = (array.take(going, axis=-1) for array in (guess, following, *last))
+        drivers = following
+    return final, flag
+
+
+def _sketched(problem: Problem, drivers: Array) -> tuple[Array, Array]:
+    """Drivers and zeta that are right to single precision, at a third of the cost."""
+    rough = replace(in_single_precision(problem), scheme=Approach())
+    found = _iterate(rough, in_single_precision(drivers), None)[0]
+    usable, drivers = np.isfinite(_total(found) + found[4]), drivers.copy()
+    # Rounding must not move a wind or a buoyancy that does not change.
+    for row, changes in enumerate((True, True, problem.gustiness is not None, problem.vapor is not None)):
+        np.copyto(drivers[row], found[row], where=usable & changes)
+    return drivers, np.where(usable, found[4], 1).astype(np.float64)
+
+
+def _bisected(problem: Problem, drivers: Array, passes: int) -> Array:
+    """Drivers whose buoyancy is that which it implies, sought on the side of the neutral `drivers`.
+
+    Where heat and humidity pull buoyancy opposite ways in a light wind, the plain iteration overshoots.
+    """
+    drivers, neutral = drivers.copy(), drivers[3].copy()
+
+    def residual(x: Array, index: Array) -> tuple[Array, Array]:
+        some, trial = take(problem, index), drivers.take(index, axis=1)
+        trial[3] = neutral[index] * np.exp(x)
+        for _ in range(passes):
+            implied = _pass(some, trial, None)[2]
+            trial[:3] = implied[:3]
+        drivers[:, index] = trial
+        return 1 - implied[3] / trial[3], np.full(index.size, np.nan)
+
+    rising_root(residual, np.zeros(neutral.size), shared(-30), shared(15))
+    return drivers
+
+
+def _settle(problem: Problem, drivers: Array, sketch: bool, coupled: bool) -> tuple[Array, Array]:
+    final, flag = _iterate(problem, *(_sketched(problem, drivers) if sketch else (drivers, None)))
+    if problem.vapor is not None and (index := np.flatnonzero(has(flag, Flag.NOT_CONVERGED))).size:
+        rest = take(problem, index)
+        start = _bisected(rest, drivers.take(index, axis=1), 8 if coupled else 1)
+        final[:, index], flag[index] = _iterate(rest, start, None)
+    return final, flag
 
 
 def solve(problem: Problem) -> Exchange:
     """The stability and brackets of every record."""
-    start = problem.ground.settled(np.full(1, 0.3), np.full(1, 0.1))
+    start = problem.ground.settled(*TYPICAL)
     problem = problem.fitted(start, np.zeros(1))
+    given_flux = problem.buoyancy_flux is not None
     forcing = problem.buoyancy() if problem.buoyancy_flux is None else problem.buoyancy_flux
+    coupled, fits = start.depends_on_flow or problem.gustiness is not None, problem.heat.heights is not None
     own_vapor = problem.vapor is not None and (
-        problem.scheme.vapor_schmidt is not None or not problem.vapor.has_span_of(problem.heat, start)
+        problem.scheme.vapor_schmidt is not None
+        or not (
+            problem.vapor.has_span_of(problem.heat, start)
+            | np.isnan(problem.vapor.amount + problem.wind.amount)
+        ).all()
     )
-    fits = problem.heat.heights is not None
-    if not (start.depends_on_flow or problem.gustiness is not None or own_vapor or fits):
-        solution = _by_side(problem, start, problem.wind.amount, forcing, None)
+    if not (coupled or fits or own_vapor):
+        solution = by_side(problem, start, problem.wind.amount, forcing, None)
         return Exchange(problem, start, solution, problem.wind.amount, np.ones(1))
 
-    wind = _with_gusts(problem, -0.003 * forcing if problem.buoyancy_flux is None else forcing)
+    if own_vapor:
+        heat = bracket(problem.heat.span(start, problem.reference(start)), problem.functions, shared(0))
+        forcing = problem.buoyancy(problem.vapor_ratio(start, Solution(shared(0), heat, heat)))
+    wind = problem.gusty_wind(forcing if given_flux else -0.003 * forcing)
     speed = np.maximum(start.von_karman * wind / np.log(problem.wind.upper / start.roughness), SLOWEST)
-    drivers = np.empty((4, count(*arrays_of(problem))))
-    drivers[0], drivers[1], drivers[2], drivers[3] = (
-        speed if start.depends_on_flow else 0.3,
-        0.1,
+    size = count(*arrays_of(problem))
+    final, flag = np.full((8, size), np.nan), np.full(size, Flag.NO_SOLUTION, FLAG_DTYPE)
+    final[0], final[1], final[2], final[3] = (
+        speed if start.depends_on_flow else TYPICAL[0],
+        TYPICAL[1],
         wind,
         forcing,
     )
-    solution, (speed, scale, wind, _) = _iterate(problem, drivers)
-    ground = problem.ground.settled(speed, scale)
+    sketch = coupled and type(problem.scheme) is Exact and not (fits or given_flux or start.moves)
+    # Few records change sides on the way, so most passes need not split theirs again.
+    for side in (final[3] < 0, final[3] >= 0):
+        if (index := np.flatnonzero(side & (final[2] > 0))).size:
+            final[:, index], flag[index] = _settle(
+                take(problem, index), final[:4].take(index, axis=1), sketch, coupled or fits
+            )
+    speed, scale, wind, _, zeta, momentum, heat, ratio = final
+    ground, solution = problem.ground.settled(speed, scale), Solution(zeta, momentum, heat, flag)
     if ground.heat_model is not None:
         solution = solution.flagged(
             ground.heat_model.outside(ground.flow(speed, scale)), Flag.OUTSIDE_VALIDITY
         )
-    problem = problem.fitted(ground, solution.zeta)
-    return Exchange(problem, ground, solution, wind, _vapor_ratio(problem, ground, solution))
+    return Exchange(problem.fitted(ground, zeta), ground, solution, wind, ratio)
 
 
 def largest_downward_flux(exchange: Exchange) -> Array:
@@ -231,4 +223,4 @@ def largest_downward_flux(exchange: Exchange) -> Array:
     span = span if problem.scheme.solves_sublayer else span.uncorrected()
     turns = branches.knots(Equation(span, None, problem.functions.stable, True))
     peak = np.where(turns.x[0] < branches.HIGHEST, np.exp(turns.value[0]), np.inf)
-    return peak * ground.von_karman**2 * _with_gusts(problem, flags.clear()) ** 3 / height
+    return peak * ground.von_karman**2 * problem.gusty_wind(shared(0)) ** 3 / height

@@ -32,10 +32,7 @@ def transfer(exchange: Exchange, density: Array, heat_capacity: Array | float) -
     problem, solution, k = exchange.problem, exchange.solution, exchange.ground.von_karman
     root_drag, root_heat = k / solution.momentum, k / solution.heat
     speed = root_drag * exchange.wind
-    if problem.buoyancy_flux is None:
-        scale = root_heat * problem.heat.amount
-    else:
-        scale = -problem.buoyancy_flux / (problem.per_kelvin * speed)
+    scale = problem.temperature_scale(speed, solution)
     mass_flux = density * speed
     return {
         "friction_velocity": speed,

@@ -45,6 +45,12 @@ class Ground(PerRecord):
     def depends_on_flow(self) -> bool:
         return self.surface == "ocean" or self.heat_model is not None
 
+    @property
+    def moves(self) -> bool:
+        """Whether the geometry of the profiles changes with stability."""
+        moving_top = self.correction is not None and self.moving_top is not None
+        return moving_top or isinstance(self.correction, HarmanFinnigan)
+
     def flow(self, friction_velocity: Array, temperature_scale: Array) -> Flow:
         speed = np.maximum(friction_velocity, SLOWEST)
         z0m = fill(self.roughness, roughness.ocean(speed)) if self.surface == "ocean" else self.roughness
@@ -64,9 +70,9 @@ class Ground(PerRecord):
         elif self.surface == "ocean":
             heat, vapor = roughness.ocean_scalars(flow.friction_velocity)
         elif self.surface == "sea_ice":
-            heat, vapor = np.full(1, roughness.SEA_ICE), None
+            heat, vapor = np.full(1, roughness.SEA_ICE, z0m.dtype), None
         else:
-            heat, vapor = length(np.full(1, kb_inverse.DEFAULT)), None
+            heat, vapor = length(np.full(1, kb_inverse.DEFAULT, z0m.dtype)), None
         given = first_known(self.roughness_heat, length(self.kb_inverse))
         vapor = None if vapor is None else first_known(given, vapor)
         return replace(self, roughness=z0m, roughness_heat=first_known(given, heat), roughness_vapor=vapor)

@@ -8,9 +8,9 @@ folds, go to the safeguarded iteration inside the bracket of the solution that i
 import numpy as np
 
 from xmo.physics import branches
-from xmo.physics.arrays import Array, spread, take, transform
+from xmo.physics.arrays import Array, in_single_precision, spread, take
 from xmo.physics.flags import FLAG_DTYPE, Flag, mark
-from xmo.physics.layer import Equation, Solution
+from xmo.physics.layer import Equation, Point, Solution
 from xmo.physics.roots import rising_root
 from xmo.physics.spans import MovingSpan
 
@@ -20,26 +20,50 @@ _RESIDUAL = 1e-9
 _TINY = 1e-30
 
 
+def _step(point: Point, goal: Array) -> Array:
+    """Newton's step, held back where the equation is flat or falls."""
+    return np.maximum(np.minimum((goal - point.value) / np.maximum(point.slope, 0.1), 2), -2)
+
+
 def _start(equation: Equation, goal: Array) -> Array:
     """ln|zeta| from the neutral brackets, improved by a fixed number of cheap steps."""
     if not isinstance(equation.wind, MovingSpan):
-        equation, goal = transform(equation, lambda array: array.astype(np.float32)), goal.astype(np.float32)
+        equation, goal = in_single_precision(equation), in_single_precision(goal)
     momentum = equation.wind.neutral(equation.half)
     heat = momentum if equation.heat is None else equation.heat.neutral(equation.half)
     x = goal + np.log(equation.transfer(momentum, heat))
     for _ in range(4 if equation.stable else 2):
-        point = equation(x)
-        x = x + np.clip((goal - point.value) / np.maximum(point.slope, 0.1), -2, 2)
-    return x.astype(np.float64)
+        x += _step(equation(x), goal)
+    return x
+
+
+def _near(equation: Equation, target: Array, guess: Array | None) -> tuple[Array, Array, Point]:
+    """The logarithm of the target, an ln|zeta| near the solution, and the equation there."""
+    goal = np.log(np.maximum(np.abs(target), _TINY))
+    x = (
+        _start(equation, goal)
+        if guess is None
+        else np.log(np.minimum(np.maximum(np.abs(guess), _TINY), 1 / _TINY))
+    )
+    x = x.astype(goal.dtype, copy=False)
+    return goal, x, equation(x)
+
+
+def _after(equation: Equation, target: Array, point: Point, step: Array) -> tuple[Array, Array, Array]:
+    """zeta and the brackets a small step away from `point`."""
+    momentum, heat = point.momentum + point.momentum_slope * step, point.heat + point.heat_slope * step
+    return target * equation.transfer(momentum, heat), momentum, heat
+
+
+def approach(equation: Equation, target: Array, guess: Array | None) -> Solution:
+    """One unchecked step toward the solution, in the precision of `target`."""
+    goal, _, point = _near(equation, target, guess)
+    return Solution(*_after(equation, target, point, np.maximum(_step(point, goal), -0.4)))
 
 
 def _safeguarded(equation: Equation, goal: Array, start: Array, second: bool, folds: Array) -> Solution:
     """Each record by the bracketed iteration. The result has ln|zeta| in place of zeta."""
-    if folds.any():
-        turns = branches.knots(equation)
-    else:
-        end = np.array([branches.HIGHEST])
-        turns = branches.Knots(end[np.newaxis], equation(end).value[np.newaxis])
+    turns = branches.knots(equation) if folds.any() else branches.far_end(equation)
     # Where the far end has no value, a bracket has turned negative on the way; the iteration finds out.
     turns = branches.Knots(turns.x, np.where(np.isnan(turns.value), np.inf, turns.value))
     number, low, high = branches.locate(turns, goal, second)
@@ -63,12 +87,9 @@ def _safeguarded(equation: Equation, goal: Array, start: Array, second: bool, fo
 
 def solve(equation: Equation, target: Array, guess: Array | None = None, second: bool = False) -> Solution:
     """The zeta at which `equation` equals `target`: the one nearest to neutral, or the `second` if any."""
-    goal = np.log(np.maximum(np.abs(target), _TINY))
-    x = _start(equation, goal) if guess is None else np.log(np.clip(np.abs(guess), _TINY, 1 / _TINY))
-    point = equation(x)
+    goal, x, point = _near(equation, target, guess)
     step = (goal - point.value) / point.slope
-    momentum, heat = point.momentum + point.momentum_slope * step, point.heat + point.heat_slope * step
-    zeta = target * equation.transfer(momentum, heat)
+    zeta, momentum, heat = _after(equation, target, point, step)
     flag = np.zeros(goal.size, FLAG_DTYPE)
     unsettled = ~(np.abs(step) < _LAST_STEP)
 

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from xmo.physics.arrays import Array, PerRecord, arrays_of, count, spread, take
+from xmo.physics.arrays import ALL, Array, PerRecord, arrays_of, count, spread, take
 from xmo.physics.curves import Curve, with_numerical_slope
 from xmo.physics.universal import Functions, Half
 
@@ -57,7 +57,7 @@ class Span(PerRecord):
     def correction(self, half: Half, zeta: Array) -> Array:
         """The roughness-sublayer term alone."""
         phi = self.curve(half).phi
-        return sum((weight * phi(zeta * node) for node, weight in self._terms()), np.zeros(1))
+        return sum((weight * phi(zeta * node) for node, weight in self._terms()), np.zeros(1, zeta.dtype))
 
     def uncorrected(self) -> "Span":
         return Span(self.scalar, self.upper, self.lower, self.log, None, None)
@@ -94,7 +94,7 @@ def quadrature(
     return nodes, weights * width * factor(nodes)
 
 
-def sides(functions: Functions, sign: Array) -> Iterator[tuple[bool, Half | None, Array]]:
+def sides(functions: Functions, sign: Array) -> Iterator[tuple[bool, Half | None, Array | slice]]:
     """For each side of neutral that has records: whether it is stable, its curves, and those records.
 
     Neutral records go with the stable half if there is one. NaN goes with neither.
@@ -102,14 +102,15 @@ def sides(functions: Functions, sign: Array) -> Iterator[tuple[bool, Half | None
     stable = sign > 0 if functions.stable is None else sign >= 0
     unstable = sign <= 0 if functions.stable is None else sign < 0
     for side, chosen in ((False, unstable), (True, stable)):
-        if (index := np.flatnonzero(chosen)).size:
-            yield side, functions.half(side), index
+        if number := np.count_nonzero(chosen):
+            yield side, functions.half(side), ALL if number == chosen.size else chosen.nonzero()[0]
 
 
 def bracket(span: Span, functions: Functions, zeta: Array) -> Array:
     """The bracket of a span for zeta of either sign."""
-    zeta = spread(zeta, count(zeta, *arrays_of(span)))
-    result = np.full(np.broadcast_shapes(span.log.shape, zeta.shape), np.nan)
+    size = count(zeta, *arrays_of(span))
+    zeta = zeta if zeta.size == size else spread(zeta, size)
+    result = np.full((*span.log.shape[:-1], size), np.nan, zeta.dtype)
     for _, half, index in sides(functions, zeta):
         if half is not None:
             result[..., index] = take(span, index).value(half, zeta[index])

@@ -27,3 +27,13 @@ class Exact(Scheme):
             Equation(layer.wind, None, layer.half, layer.stable), forcing, layer.guess, second
         )
         return replace(found, heat=layer.heat.value(layer.half, found.zeta))
+
+
+@dataclass(frozen=True)
+class Approach(Exact):
+    """A step toward `Exact`, for the early passes of the kernel's own iteration."""
+
+    def solve(self, richardson: Array, layer: Layer) -> Solution:
+        return solver.approach(
+            Equation(layer.wind, layer.heat, layer.half, layer.stable), richardson, layer.guess
+        )

@@ -1,7 +1,92 @@
 """`ds.mo`: fitting parameters to eddy covariance."""
 
-from xmo.accessor.base import Part
+from collections.abc import Sequence
+from typing import Literal, Unpack
+
+import xarray as xr
+
+from xmo.accessor.base import Part, explicit
+from xmo.methods.choices import Method
+from xmo.methods.keywords import FluxKeywords
+
+ParameterName = Literal[
+    "roughness_length",
+    "displacement_height",
+    "sublayer_height",
+    "kb_inverse",
+    "kb_inverse_stable_shift",
+    "kb_inverse_coefficient",
+    "emissivity",
+    "surface_temperature_offset",
+    "temperature_offset",
+    "wind_offset",
+    "minimum_wind",
+    "shortwave_offset",
+    "calm_shortwave_offset",
+]
 
 
 class CalibrationMethods(Part):
     """Fitting parameters to eddy covariance."""
+
+    @explicit
+    def calibrate(
+        self,
+        *,
+        method: Method = "bulk",
+        parameters: Sequence[ParameterName] | None = None,
+        vary: Sequence[Literal["season", "sector", "date"]] = ("season", "sector", "date"),
+        empirical: bool = True,
+        where: xr.DataArray | str | None = None,
+        confidence: float = 0.95,
+        **inputs: Unpack[FluxKeywords],
+    ) -> xr.Dataset:
+        """Fit each tower's roughness, kB^-1 and sensor offsets to its measured u* and H.
+
+        The result is a small Dataset that saves to netCDF. `fluxes(calibration=fit)` applies it, and reads no
+        measured flux. Each parameter is a variable, with an interval in `<name>_low` and `<name>_high`. One that
+        the data do not identify, or that sits at a bound, is named in a warning and in `status`. To learn how
+        good the fit is on records that it has not seen, use `evaluate({"fit": {"calibration": True}})`.
+
+        Parameters
+        ----------
+        method, **inputs
+            As in `fluxes`. The fit remembers them. A value such as `roughness_length="3 cm"` is the first guess
+            of that parameter, or its fixed value if `parameters` leaves it out.
+        parameters
+            Those to fit. The default is all that the method and the data have.
+        vary
+            What z0m, kB^-1 and the offsets may vary with: the time of year, the wind direction, and the date
+            within the period of the fit. Where data are thin or absent they keep the site's value. `()` fits
+            that value alone.
+        empirical
+            Also fit the terms that are not part of the theory: a minimum wind, and a temperature offset that
+            grows with shortwave. They lower the error, and take up part of what kB^-1 would. To report physical
+            parameters, pass False.
+        where
+            The records to fit to, such as `ds.mo.screen(...)`. Gap-filled fluxes are never used.
+        confidence
+            Of the intervals.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> ds = xmo.tutorial.synthetic(roughness_length="5 cm", kb_inverse=4.0)
+        >>> fit = ds.mo.calibrate(parameters=["roughness_length", "kb_inverse"])
+        >>> round(float(fit["roughness_length"]), 3), round(float(fit["kb_inverse"]), 2)
+        (0.05, 4.0)
+        >>> ds.mo.fluxes(calibration=fit).attrs["calibration"]
+        'fitted to eddy covariance: roughness_length, kb_inverse'
+        """
+        from xmo.validation.calibration import calibrate
+
+        options = {name: value for name, value in inputs.items() if value is not None}
+        return calibrate(
+            self._ds,
+            options if method == "bulk" else {"method": method, **options},
+            parameters=parameters,
+            vary=vary,
+            empirical=empirical,
+            where=where,
+            confidence=confidence,
+        )

@@ -1,0 +1,208 @@
+"""How fitted values change the inputs of a flux kernel. Fitting and applying a fit both go through here."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from xmo.labelled.blockwise import Block
+from xmo.methods import records, sensors, site, state
+from xmo.methods.choices import Choices
+from xmo.methods.sensors import Reading
+from xmo.physics import air, kb_inverse
+from xmo.physics.arrays import Array, fill, shared
+from xmo.physics.exchange import TYPICAL
+from xmo.physics.flags import FAILED, Flag, has, mark
+from xmo.validation.calibration.parameters import (
+    PARAMETERS,
+    SHORTWAVE_TERMS,
+    Axis,
+    interpolated,
+)
+
+#: The most that d may take of the lowest sensor's height, and that z0m and z0h may take of what is left.
+MOST_DISPLACEMENT, MOST_ROUGHNESS, _MOST_HEAT = 0.95, 0.7, 0.8
+
+Values = Mapping[str, Array]
+
+
+class Setting:
+    """What a block says before any parameter is fitted. Its axes are `season`, `sector` and `date`."""
+
+    def __init__(self, block: Block, choices: Choices) -> None:
+        self.block, self.choices = block, choices
+        self.ground = site.ground(block, choices, state.Faults())
+        self.speed = state.wind_speed(block)
+        self.wind = self._read("wind", self.speed)
+        self.warmth = self._read("temperature", state.known(block, "air_temperature"))
+        bottoms = (r.height if r.lower_height is None else r.lower_height for r in (self.wind, self.warmth))
+        self.lowest = np.fmin(*bottoms)
+
+    def _read(self, sensor: str, values: Array) -> Reading:
+        return sensors.read(self.block, sensor, values, self.ground, self.choices.method)
+
+    @cached_property
+    def unfitted(self) -> dict[str, Array]:
+        """The value that each record has without a fit, for the parameters that have one."""
+        ground = self.ground.settled(*TYPICAL)
+        excess = np.log(ground.roughness / ground.origin("heat"))
+        return {
+            "roughness_length": self.ground.roughness,
+            "displacement_height": ground.displacement,
+            "sublayer_height": ground.sublayer_top,
+            "kb_inverse": fill(ground.kb_inverse, fill(excess, kb_inverse.DEFAULT)),
+            "emissivity": fill(state.checked(self.block, "emissivity"), state.DEFAULT_EMISSIVITY),
+        }
+
+    @cached_property
+    def impossible(self) -> Array:
+        """Records whose own geometry is impossible, which no fitted value may hide."""
+        found = site.too_low(self.ground, self.lowest)
+        for name in ("roughness_length", "displacement_height", "roughness_length_heat", "kb_inverse"):
+            found = found | np.isinf(state.known(self.block, name))
+        return found
+
+    @cached_property
+    def sunshine(self) -> Array:
+        return np.maximum(self.block.get("sunshine", shared(np.nan)), 0)
+
+    @cached_property
+    def temperature_difference(self) -> Array:
+        return records.read(self.block, self.choices, needs_roughness=False).problem.heat.amount
+
+    def position(self, axis: str) -> Array:
+        return self.block.get(axis, shared(np.nan))
+
+
+@dataclass(frozen=True)
+class Model:
+    """One tower's fit. A parameter that is not among `values` is left as the inputs have it."""
+
+    #: In each parameter's unit: one value, or one for each of `levels`.
+    values: Values = field(default_factory=dict)
+    #: What the inputs gave during the fit. A value keeps its ratio to that (kB^-1 and emissivity their
+    #: distance) when they change, as over a growing crop. Without an entry here it holds as it is.
+    guesses: Mapping[str, float] = field(default_factory=dict)
+    #: By parameter and axis, on the scale of the parameter's link.
+    departures: Mapping[tuple[str, str], Array] = field(default_factory=dict)
+    axes: Mapping[str, Axis] = field(default_factory=dict)
+    levels: Array | None = None
+    #: Temperature differences, and the mean shortwave at each, which bridge a gap in shortwave.
+    proxy: tuple[Array, Array] | None = None
+    #: Whether the kernel gets the wind with `minimum_wind` in it.
+    lifts_wind: bool = True
+
+    def local_values(self, setting: Setting) -> dict[str, Array]:
+        """The values at each record's season, sector and date."""
+        located = {name: axis.locate(setting.position(name)) for name, axis in self.axes.items()}
+        values = dict(self.values)
+        for (name, axis), departures in self.departures.items():
+            link = PARAMETERS[name].link
+            values[name] = link.back(link.forward(values[name]) + interpolated(departures, located[axis]))
+        return values
+
+    def run(
+        self,
+        kernel: Any,
+        setting: Setting,
+        values: Values,
+        last: Callable[[Block], Block] | None = None,
+    ) -> dict[str, Array]:
+        """The kernel's results with `values`. `last` may change the block once more before it."""
+        block = dict(setting.block)
+        self._lengths(block, setting, values)
+        self._sensors(block, setting, values)
+        assumed = self._temperatures(block, setting, values)
+        self._heat_roughness(block, setting, values)
+        if "kb_inverse_coefficient" in values:
+            coefficient = float(values["kb_inverse_coefficient"][0])
+            model = replace(kernel.choices.heat_model, coefficient=coefficient)
+            kernel = replace(kernel, choices=replace(kernel.choices, heat_model=model))
+        results = dict(kernel(block if last is None else last(block)))
+        flag = results["flag"]
+        results["flag"] = flag | mark((assumed | (not self.values)) & ~has(flag, FAILED), Flag.ASSUMED_INPUT)
+        return results
+
+    def _following(self, name: str, setting: Setting, values: Values) -> Array:
+        unfitted = setting.unfitted[name]
+        if name not in values:
+            return unfitted
+        if name not in self.guesses:
+            return values[name]
+        guess = self.guesses[name]
+        own = fill(unfitted, guess)
+        return (
+            values[name] * (own / guess)
+            if PARAMETERS[name].unit == "m" and guess
+            else values[name] + own - guess
+        )
+
+    def _lengths(self, block: dict[str, Array], setting: Setting, values: Values) -> None:
+        names = ("displacement_height", "roughness_length", "sublayer_height")
+        if not values.keys() & {*names, "kb_inverse", "kb_inverse_stable_shift"}:
+            return
+        d, z0m, top = (self._following(name, setting, values) for name in names)
+        if "displacement_height" in values:
+            room = setting.lowest if "roughness_length" in values else setting.lowest - fill(z0m, 0.0)
+            if setting.choices.correction is not None:
+                room = np.fmin(room, top)
+            d = np.maximum(np.fmin(d, MOST_DISPLACEMENT * room), 0)
+        block["displacement_height"] = (
+            np.where(setting.impossible, np.inf, d) if setting.impossible.any() else d
+        )
+        if "roughness_length" in values:
+            most = MOST_ROUGHNESS * (setting.lowest - d)
+            block["roughness_length"] = np.minimum(z0m, np.where(most > 0, np.minimum(most, 30), z0m))
+        if "sublayer_height" in values:
+            block["sublayer_height"] = np.maximum(top, d)
+
+    def _sensors(self, block: dict[str, Array], setting: Setting, values: Values) -> None:
+        def by_level(offsets: Array) -> Array:
+            assert self.levels is not None
+            return sum(
+                sensors.same_level(block["height"], height) * offset
+                for height, offset in zip(self.levels, np.nan_to_num(offsets), strict=True)
+            )  # type: ignore[return-value]
+
+        if "temperature_offset" in values:
+            block["air_temperature"] = block["air_temperature"] + by_level(values["temperature_offset"])
+        if "wind_offset" in values and setting.speed.ndim == 2:
+            block["wind_speed"] = np.maximum(setting.speed + by_level(values["wind_offset"]), 0)
+        if "minimum_wind" in values and self.lifts_wind and setting.wind.lower_height is None:
+            block["wind_speed"] = np.sqrt(np.square(setting.speed) + np.square(values["minimum_wind"]))
+
+    def _temperatures(self, block: dict[str, Array], setting: Setting, values: Values) -> Array:
+        """Returns where a gap was bridged."""
+        warming, assumed = values.get("surface_temperature_offset", shared(0)), np.zeros(1, bool)
+        if values.keys() & SHORTWAVE_TERMS:
+            sunshine, assumed = setting.sunshine, np.isnan(setting.sunshine)
+            if assumed.any() and self.proxy is not None:
+                sunshine = fill(sunshine, np.interp(setting.temperature_difference, *self.proxy))
+            steady, calm = (values.get(name, 0.0) for name in SHORTWAVE_TERMS)
+            wind = np.sqrt(np.square(setting.wind.value) + np.square(values.get("minimum_wind", 0.0)))
+            warming = warming + fill(sunshine / 1000 * (steady + calm / (1 + wind)), 0.0)
+            if not setting.choices.from_surface:
+                depth = fill(np.log(setting.warmth.height / np.maximum(block["height"], 1e-3)), 0.0)
+                block["air_temperature"] = block["air_temperature"] + warming * np.maximum(depth, 0)
+        if setting.choices.method == "bulk":
+            if "emissivity" in values:
+                emissivity = self._following("emissivity", setting, values)
+                block["emissivity"] = np.where(np.isinf(emissivity), np.inf, np.clip(emissivity, 0.5, 1))
+            temperature, bridged = state.surface_temperature(block)
+            block["surface_temperature"], assumed = temperature + warming, assumed | bridged
+            block.pop("longwave_out", None)
+        return assumed
+
+    def _heat_roughness(self, block: dict[str, Array], setting: Setting, values: Values) -> None:
+        if not values.keys() & {"kb_inverse", "kb_inverse_stable_shift"}:
+            return
+        excess = self._following("kb_inverse", setting, values)
+        z = setting.warmth.height - block["displacement_height"]
+        if "kb_inverse_stable_shift" in values:
+            stable = air.potential_temperature(setting.warmth.value, z) > block["surface_temperature"]
+            excess = excess + stable * values["kb_inverse_stable_shift"]
+        least = np.log(block.get("roughness_length", setting.ground.roughness) / (_MOST_HEAT * z))
+        block["kb_inverse"] = np.clip(np.fmax(excess, least), -10, 80)
+        block.pop("roughness_length_heat", None)

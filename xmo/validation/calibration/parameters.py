@@ -1,0 +1,111 @@
+"""What can be fitted: each parameter's meaning, bounds and prior, and what it may vary with."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xmo.physics.arrays import Array
+
+
+class Link(NamedTuple):
+    """To the scale on which a parameter is fitted, and back."""
+
+    forward: Callable[[Any], Any]
+    back: Callable[[Any], Any]
+
+
+PLAIN, LOG, SQUARE = Link(np.positive, np.positive), Link(np.log, np.exp), Link(np.square, np.sqrt)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`prior` and `varies` are standard deviations on the scale of `link`; the bounds are in `unit`."""
+
+    unit: str
+    long_name: str
+    prior: float
+    bounds: tuple[float, float]
+    link: Link = PLAIN
+    #: How far it is expected to stray along each axis. The data revise these.
+    varies: Mapping[str, float] = field(default_factory=dict)
+    empirical: bool = False
+    #: The input that it is added to, if each level of a profile has a value of its own.
+    levels_of: str | None = None
+
+
+def _in_time(spread: float) -> dict[str, float]:
+    return {"season": spread, "date": spread / 2}
+
+
+#: The upper bounds of the lengths, and the scale of d, come from each tower's geometry.
+PARAMETERS = {
+    "roughness_length": Parameter(
+        "m", "roughness length for momentum", 1.5, (1e-6, 30), LOG, _in_time(0.3) | {"sector": 0.3}
+    ),
+    "displacement_height": Parameter(
+        "m", "displacement height", 0.15, (0, 150), PLAIN, _in_time(0.05) | {"sector": 0.05}
+    ),
+    "sublayer_height": Parameter("m", "top of the roughness sublayer above the ground", 0.4, (1e-3, 2000), LOG),
+    "kb_inverse": Parameter(
+        "1", "ln(z0m/z0h) over a surface warmer than the air", 3, (-5, 30), PLAIN, _in_time(1) | {"sector": 1}
+    ),
+    "kb_inverse_stable_shift": Parameter("1", "added to kb_inverse over a surface colder than the air", 2, (-15, 15)),
+    "kb_inverse_coefficient": Parameter("1", "coefficient of the model of ln(z0m/z0h)", 1, (1e-4, 100), LOG),
+    "emissivity": Parameter("1", "surface emissivity", 0.02, (0.8, 1)),
+    "surface_temperature_offset": Parameter(
+        "K", "added to the surface temperature", 1.5, (-8, 8), PLAIN, _in_time(0.3)
+    ),
+    "temperature_offset": Parameter(
+        "K", "added to the air temperature of a level", 0.3, (-2, 2), levels_of="air_temperature"
+    ),
+    "wind_offset": Parameter("m/s", "added to the wind speed of a level", 0.3, (-2, 2), levels_of="wind_speed"),
+    "minimum_wind": Parameter("m/s", "added to the wind speed in quadrature", 1.5, (0, 4), SQUARE, empirical=True),
+    "shortwave_offset": Parameter(
+        "K m^2/kW", "warming of the surface per unit of shortwave", 4, (-30, 30), PLAIN, _in_time(1), True
+    ),
+    "calm_shortwave_offset": Parameter(
+        "K m^2/kW", "further warming per unit of shortwave, over 1 + U/(1 m/s)", 10, (-80, 80), empirical=True
+    ),
+}  # fmt: skip
+SHORTWAVE_TERMS = ("shortwave_offset", "calm_shortwave_offset")
+
+YEAR = 365.25
+#: The period of each axis that has one: days of the year, and degrees.
+PERIODS = {"season": YEAR, "sector": 360.0, "date": None}
+_KNOTS = {"season": 24, "sector": 12}
+_DATE_STEP = 10
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Knots between which a parameter's departure from the site's value is linear."""
+
+    knots: Array
+    period: float | None
+
+    @staticmethod
+    def covering(name: str, positions: Array) -> "Axis":
+        """The knots of a new fit. Dates are tied to the calendar, and end in a knot that no record reaches."""
+        if (period := PERIODS[name]) is not None:
+            return Axis(np.arange(_KNOTS[name]) * period / _KNOTS[name], period)
+        first, last = positions.min() // _DATE_STEP, positions.max() // _DATE_STEP
+        return Axis(np.arange(first - 1, last + 3) * _DATE_STEP, None)
+
+    def locate(self, positions: Array) -> tuple[Array, Array]:
+        """The two knots beside each position, and their weights: 0 where it is unknown or beyond the knots."""
+        edges = self.knots
+        if self.period is not None:
+            edges = np.append(edges, edges[0] + self.period)
+            positions = edges[0] + (positions - edges[0]) % self.period
+        inside = (positions >= edges[0]) & (positions <= edges[-1])
+        place = np.interp(np.where(inside, positions, edges[0]), edges, np.arange(edges.size))
+        left = place.astype(np.intp)
+        share = place - left
+        return np.array([left, left + 1]) % self.knots.size, np.array([1 - share, share]) * inside
+
+
+def interpolated(departures: Array, located: tuple[Array, Array]) -> Array:
+    """The departure at each position that `Axis.locate` has located."""
+    return (departures[located[0]] * located[1]).sum(axis=0)

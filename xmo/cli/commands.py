@@ -325,11 +325,10 @@ def _print_summaries(summaries: dict[str, xr.Dataset]) -> None:
         tables.print_scores(summaries["scores"])
     else:
         show("\nThere are no measured fluxes to score against.")
-    if not summaries["flags"]["count"].sel(kind=SOLVED):
-        tell(
-            "Warning",
-            "No record has fluxes. xmo describe, on the same files, shows what is missing or implausible.",
-        )
+    solved = summaries["flags"]["count"].sel(kind=SOLVED).to_series()
+    if empty := [str(site) for site in solved.index[solved == 0]]:
+        where = f" at {', '.join(empty[:10])}{', ...' * (len(empty) > 10)}" if solved.any() else ""
+        tell("Warning", f"No record has fluxes{where}. xmo describe shows what is missing or implausible.")
 
 
 def _print_written(*paths: Path | None) -> None:

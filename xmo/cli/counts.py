@@ -35,24 +35,30 @@ def own_records(ds: xr.Dataset) -> xr.DataArray | None:
 
 
 def _count(flag: np.ndarray, counted: np.ndarray) -> np.ndarray:
-    patterns = np.bincount(flag[np.broadcast_to(counted, flag.shape)], minlength=1)
-    bits = np.arange(patterns.size)
-    chosen = [bits >= 0, bits & FAILED == 0, *(bits & one != 0 for one in Flag)]
-    return np.array([patterns[some].sum() for some in chosen]).reshape((1,) * flag.ndim + (-1,))
+    """The counts for each site of a chunk, whose first axis is that of the sites."""
+    counts = []
+    for own, mask in zip(flag, np.broadcast_to(counted, flag.shape), strict=True):
+        patterns = np.bincount(own[mask], minlength=1)
+        bits = np.arange(patterns.size)
+        chosen = [bits >= 0, bits & FAILED == 0, *(bits & one != 0 for one in Flag)]
+        counts.append([patterns[some].sum() for some in chosen])
+    return np.reshape(counts, (len(flag), *(1,) * (flag.ndim - 1), -1))
 
 
 def flag_counts(flag: xr.DataArray, counted: xr.DataArray | None) -> xr.Dataset:
-    """The number of records, of those with fluxes, and of those with each flag, along `kind`."""
-    values, axes = da.asarray(flag.data), tuple(range(flag.ndim))
+    """By `site` and `kind`: the number of records, of those with fluxes, and of those with each flag."""
+    flag = flag.transpose("site", ...) if "site" in flag.dims else flag.expand_dims("site")
+    axes = tuple(range(flag.ndim))
     mask = (True, None) if counted is None else (counted.variable.set_dims(flag.sizes).data, axes)
     by_chunk = da.blockwise(
         _count,
         (*axes, flag.ndim),
-        values,
+        da.asarray(flag.data),
         axes,
         *mask,
         new_axes={flag.ndim: len(_LABELS)},
-        adjust_chunks=dict.fromkeys(axes, 1),
+        adjust_chunks=dict.fromkeys(axes[1:], 1),
         meta=np.empty((0,) * (flag.ndim + 1), np.int64),
     )
-    return xr.Dataset({"count": ("kind", by_chunk.sum(axes, split_every=64))}, {"kind": _LABELS})
+    total = by_chunk.sum(axes[1:], split_every=64)
+    return xr.Dataset({"count": (("site", "kind"), total)}, {"site": flag["site"].values, "kind": _LABELS})

@@ -94,7 +94,7 @@ def _on_cluster(client: Any, bar: Progress, graph: Any, keys: Any, **options: An
     futures = list({future.key: future for future in dask.core.flatten([nested])}.values())
     task = bar.add_task("", total=len(futures))
     try:
-        for future in as_completed(futures):
+        for future in as_completed(futures, loop=client.loop):
             if future.status == "error":
                 future.result()
             bar.advance(task)

@@ -76,7 +76,7 @@ def print_model(fluxes: xr.Dataset) -> None:
 
 def print_flags(counts: xr.Dataset) -> None:
     """The records with fluxes, and the flags that occur."""
-    count = counts["count"].to_series()
+    count = counts["count"].sum("site").to_series()
     total, meanings = count[RECORDS], {str(flag.name).lower(): text for flag, text in MEANINGS.items()}
     rows = [
         (name, f"{n:,}", _share(n / total), meanings[name])

@@ -16,14 +16,15 @@ import numpy as np
 import xarray as xr
 
 from xmo.errors import XmoError, require, suggestion
+from xmo.io.lazy import TIME_CHUNK
 from xmo.io.writing_csv import csv_sink
 from xmo.io.writing_stores import Sink, netcdf_sink, storable, zarr_sink
 from xmo.io.writing_whole import PathLike, check_target, whole_or_nothing
 from xmo.labelled.results import stored_attributes
 
 SUFFIXES = (".nc", ".zarr", ".csv")
-#: The most records of one site in a stored chunk: 15 years of half-hours, or 2 MB of a variable.
-CHUNK = 2**18
+#: The most records that one task writes: 4 MB of each variable.
+_RECORDS = 2**19
 
 
 def check_output(
@@ -95,16 +96,22 @@ def compute_together(datasets: Mapping[str, xr.Dataset], *also: da.Array) -> dic
 
 
 def _chunks(ds: xr.Dataset) -> dict[Hashable, int]:
-    """The size of a stored chunk along site and time: that of the lazy data if it is even and not too large."""
+    """What one task writes, along site and time: a chunk of the lazy data, if those are even and not too large."""
     if "time" not in ds.dims:
         return {}
-    found = {v.chunksizes["time"] for v in ds.variables.values() if "time" in v.chunksizes}
-    size, sizes = max(ds.sizes["time"], 1), max(found, key=len, default=())
-    if sizes and 0 < sizes[-1] <= sizes[0] <= CHUNK and set(sizes[:-1]) <= {sizes[0]}:
-        step = sizes[0]
-    else:
-        step = -(-size // -(-size // CHUNK))
-    return {"site": 1, "time": step} if "site" in ds.dims else {"time": step}
+    size = max(ds.sizes["time"], 1)
+    times = _even(ds, "time", _RECORDS) or -(-size // -(-size // TIME_CHUNK))
+    if "site" not in ds.dims:
+        return {"time": times}
+    return {"site": _even(ds, "site", _RECORDS // times) or 1, "time": times}
+
+
+def _even(ds: xr.Dataset, dim: str, most: int) -> int | None:
+    sizes = max(
+        (v.chunksizes[dim] for v in ds.variables.values() if dim in v.chunksizes), key=len, default=()
+    )
+    even = sizes and 0 < sizes[-1] <= sizes[0] <= most and set(sizes[:-1]) <= {sizes[0]}
+    return sizes[0] if even else None
 
 
 def _shares_memory() -> bool:

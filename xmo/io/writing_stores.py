@@ -53,7 +53,8 @@ def _split(ds: xr.Dataset, chunks: Extent) -> tuple[xr.Dataset, dict[Hashable, x
 
 
 def _chunk_shape(variable: xr.Variable, chunks: Extent) -> tuple[int, ...]:
-    return tuple(min(chunks.get(dim, size), size) for dim, size in variable.sizes.items())
+    """A stored chunk holds one site, so that a reader of one site unpacks no other."""
+    return tuple(1 if dim == "site" else min(chunks.get(dim, n), n) for dim, n in variable.sizes.items())
 
 
 def _region(starts: Extent, dims: tuple[Hashable, ...], shape: tuple[int, ...]) -> tuple[slice, ...]:

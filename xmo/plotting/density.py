@@ -1,0 +1,170 @@
+"""One flux against another as the density of records: estimates against observations, and the energy balance."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.ticker import MaxNLocator
+
+from xmo.labelled.inputs import Inputs
+from xmo.physics.arrays import Array
+from xmo.plotting import style
+from xmo.plotting.canvas import Canvas, Drawing, Legend
+from xmo.plotting.series import OBSERVED, Series, unpack
+from xmo.plotting.style import number
+from xmo.plotting.towers import Records, Summary, reduce_towers
+from xmo.validation import closure as balance
+from xmo.validation.groups import SITE, lay_out
+from xmo.validation.reduction import Pair, summarize
+from xmo.validation.scores import SCORES
+from xmo.validation.tables import Scoring
+
+BINS = 64
+#: The share of the values at either end that does not set the axes, so that one spike cannot squash the rest.
+_TAIL = 0.0005
+_SIZE = (3.9, 3.1)
+_SCORES = ("n", "mae", "bias", "rmse", "r", "slope", "intercept")
+
+
+def _limits(pair: Array) -> tuple[float, float]:
+    both = pair[:, np.isfinite(pair).all(axis=0)]
+    if not both.size:
+        return np.nan, np.nan
+    return (
+        np.quantile(both, _TAIL, axis=1, method="lower").min(),
+        np.quantile(both, 1 - _TAIL, axis=1, method="higher").max(),
+    )
+
+
+def _edges(low: float, high: float) -> Array:
+    """Bins whose width has two digits at most. Other widths would draw stripes through rounded observations."""
+    if np.isnan(low):
+        return np.full(BINS + 1, np.nan)
+    least = (high - low or abs(high) or 1.0) / (BINS - 4)
+    digit = 10.0 ** np.floor(np.log10(least))
+    width = np.ceil(least / digit) * digit if least < 10 else np.ceil(least)
+    spare = BINS - (high - low) / width
+    first = np.floor(low / width - min(spare / 2, 3))
+    return ((max(first, 0) if low >= 0 else first) + np.arange(BINS + 1) - 1e-6) * width
+
+
+def _ranges(records: Records, fluxes: int) -> Summary:
+    low, high = np.transpose([_limits(pair) for pair in unpack(records, (fluxes, 2))])
+    return {"low": ("flux", low), "high": ("flux", high)}
+
+
+def _histograms(records: Records, fluxes: int, edges: Sequence[Array] | None) -> Summary:
+    pairs = unpack(records, (fluxes, 2))
+    edges = [_edges(*_limits(pair)) for pair in pairs] if edges is None else edges
+    counts = np.zeros((fluxes, BINS, BINS), np.int64)
+    for table, pair, own in zip(counts, pairs, edges, strict=True):
+        x, y = np.floor((pair - own[0]) / (own[1] - own[0]))
+        inside = (x >= 0) & (x < BINS) & (y >= 0) & (y < BINS)
+        table.flat = np.bincount((y * BINS + x)[inside].astype(np.intp), minlength=BINS**2)
+    return {"count": (("flux", "y", "x"), counts), "edges": (("flux", "edge"), np.array(edges))}
+
+
+def _density(ds: xr.Dataset, series: Series, scores: xr.Dataset, where: Any, pooled: bool) -> xr.Dataset:
+    """Counts of the second series against the first, and `scores`. Pooling takes a first pass for the axes."""
+    count, edges = len(series.fluxes), None
+    if pooled := pooled and any(SITE in variable.dims for variable in series.values.values()):
+        ranges = reduce_towers(ds, partial(_ranges, fluxes=count), series.variables, where=where)
+        ends = np.fmin.reduce(ranges["low"].values), np.fmax.reduce(ranges["high"].values)
+        edges = [_edges(low, high) for low, high in zip(*ends, strict=True)]
+    histograms = partial(_histograms, fluxes=count, edges=edges)
+    data = reduce_towers(ds, histograms, series.variables, where=where, beside=scores)
+    if pooled:
+        sites = int((data["count"].sum(["flux", "y", "x"]) > 0).sum())
+        data = data.isel({SITE: 0}, drop=True).assign(count=data["count"].sum(SITE))
+        data.attrs[SITE] = f"{sites} site{'s' * (sites != 1)}"
+    return data
+
+
+def _panel(ax: Axes, part: xr.Dataset, annotate: Callable[[Axes, xr.Dataset], None]) -> Legend:
+    edges, counts = part["edges"].values, part["count"].values
+    occupied = np.flatnonzero(counts.any(axis=0) | counts.any(axis=1))
+    ends = edges[[0, min(occupied.max(initial=0) + 4, BINS)]]
+    colors = ListedColormap(mpl.colormaps["YlGnBu"](np.linspace(0.25, 1, 256)))
+    norm = LogNorm(1, max(counts.max(), 10))
+    image = ax.pcolormesh(
+        edges, edges, np.ma.masked_equal(counts, 0), cmap=colors, norm=norm, rasterized=True
+    )
+    style.plain_numbers(style.color_bar(ax, image, "Records").ax.yaxis)
+    legend: Legend = {"1:1": ax.plot(ends, ends, color=style.INK, linewidth=0.8)[0]}
+    slope, intercept = float(part["slope"]), float(part["intercept"])
+    if np.isfinite(slope):
+        line = ax.plot(ends, intercept + slope * ends, "--", color=style.VERMILION, linewidth=1.2)
+        legend["least squares"] = line[0]
+    ax.set(xlim=ends, ylim=ends, aspect="equal")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    annotate(ax, part)
+    beyond = int(part["n"]) - counts.sum()
+    style.note(ax, f"$n$ = {int(part['n']):,}" + f"\n{beyond:,} off the axes" * bool(beyond), "lower right")
+    return legend
+
+
+def _fit(part: xr.Dataset) -> list[str]:
+    return [f"slope {number(part['slope'], 1)}", f"$r$ = {number(part['r'], 1)}"]
+
+
+def _of_scores(ax: Axes, part: xr.Dataset) -> None:
+    ax.set_xlabel(style.flux_label(part["flux"], "Observed {}"))
+    ax.set_ylabel(style.flux_label(part["flux"], "Estimated {}"))
+    names = {"mae": "MAE", "bias": "bias", "rmse": "RMSE"}
+    errors = [f"{text} {number(part[name], part['mae'])}" for name, text in names.items()]
+    style.note(ax, "\n".join(errors + _fit(part)))
+
+
+def scatter(
+    ds: xr.Dataset,
+    canvas: Canvas,
+    estimates: Any,
+    keywords: Mapping[str, Any],
+    *,
+    flux: Any,
+    where: Any,
+    pooled: bool,
+) -> Drawing:
+    """See `ds.mo.plot.scatter`."""
+    inputs = Inputs(ds, keywords)
+    series = Series.gather(inputs, estimates, flux, paired=True, several=False)
+    if not pooled:
+        canvas.admit(ds, pooling=True)
+    pairs = [
+        Pair(series.values[OBSERVED, key], [series.values[series.names[1], key]]) for key in series.fluxes
+    ]
+    layout = lay_out(inputs, list(series.values.values()), by=None, where=where, pooled=pooled)
+    scores = xr.Dataset(summarize(pairs, layout, Scoring({name: SCORES[name] for name in _SCORES})))
+    data = series.label(_density(ds, series, scores, where, pooled))
+    empty = "no record has both an observation and an estimate"
+    return canvas.draw(data, partial(_panel, annotate=_of_scores), empty=empty, size=_SIZE)
+
+
+def _of_closure(ax: Axes, part: xr.Dataset) -> None:
+    available = "$R_n - G - S$" if "storage" in part.attrs["available_energy"] else "$R_n - G$"
+    ax.set(xlabel=f"{available} ({style.WATTS})", ylabel=f"$H + LE$ ({style.WATTS})")
+    slope, r = _fit(part)
+    intercept = f"intercept {number(part['intercept'], 10)}"
+    style.note(ax, "\n".join([f"ratio {number(part['ratio'], 1)}", slope, intercept, r]))
+
+
+def closure(
+    ds: xr.Dataset, canvas: Canvas, keywords: Mapping[str, Any], *, storage: Any, where: Any, pooled: bool
+) -> Drawing:
+    """See `ds.mo.plot.closure`."""
+    available, turbulent = balance.energy_terms(Inputs(ds, keywords), storage)
+    if not pooled:
+        canvas.admit(ds, pooling=True)
+    scores = balance.closure(
+        ds, keywords, storage=storage, by=None, where=where, pooled=pooled, bootstrap=None
+    )
+    series = Series(["x", "y"], ["energy"], {("x", "energy"): available, ("y", "energy"): turbulent})
+    data = _density(ds, series, scores, where, pooled).isel(flux=0).assign_attrs(scores.attrs)
+    empty = "no record has net radiation and the ground, sensible and latent heat fluxes"
+    return canvas.draw(data, partial(_panel, annotate=_of_closure), empty=empty, size=_SIZE)

@@ -1,0 +1,124 @@
+"""Candidates in the order of their rank, with confidence intervals."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from xmo.errors import XmoError, check_choice
+from xmo.labelled.results import check_format
+from xmo.plotting import style
+from xmo.plotting.canvas import Canvas, Drawing, Legend
+from xmo.plotting.series import chosen_fluxes
+from xmo.validation.evaluate import CANDIDATE
+from xmo.validation.groups import SITE
+
+#: The label of each score, whether it has the flux's unit, and the value of a perfect estimate if it is marked.
+_SCORES = {
+    "mae": ("MAE of {}", True, None),
+    "mae_difference": ("Difference in MAE of {}", True, 0),
+    "rmse": ("RMSE of {}", True, None),
+    "bias": ("Bias of {}", True, 0),
+    "r": ("Correlation of {}", False, None),
+    "nse": ("NSE of {}", False, None),
+    "kge": ("KGE of {}", False, None),
+}
+#: The legend's text, the colour and the marker for each kind of candidate.
+KINDS = {
+    "scheme": ("scheme", style.BLUE, "o"),
+    "calibrated": ("calibrated", style.GREEN, "D"),
+    "external": ("other model", style.PURPLE, "^"),
+    "benchmark": ("benchmark", style.VERMILION, "s"),
+}
+
+
+def table_of(ds: xr.Dataset, scores: xr.Dataset, flux: Any) -> xr.Dataset:
+    """A table of scores in memory, for the chosen fluxes and for those of its sites that the Dataset has."""
+    check_format(scores, "The table of scores")
+    if "flux" not in scores.dims:
+        scores = scores.expand_dims("flux")
+    scores = scores.sel(flux=chosen_fluxes(flux, list(scores["flux"].values), "The scores have no {}."))
+    if SITE in scores.indexes and SITE in ds.coords:
+        shared = np.isin(scores[SITE].values, ds[SITE].values)
+        scores = scores.isel({SITE: shared}) if shared.any() else scores
+    elif SITE in ds.attrs and SITE not in ds.dims:
+        scores = scores.assign_attrs({SITE: str(ds.attrs[SITE])})
+    return scores.compute()
+
+
+def refuse_dimensions(scores: xr.Dataset, allowed: tuple[Any, ...]) -> None:
+    for dim in (dim for dim in scores["n"].dims if dim not in allowed):
+        label = scores[dim].values.tolist()[0]
+        raise XmoError(f"The scores are grouped by {dim!r}. Select one group, as in .sel({dim}={label!r}).")
+
+
+def leading(part: xr.Dataset, top: int | None) -> xr.Dataset:
+    """The scored candidates of one panel by rank: the first `top`, and all benchmarks."""
+    part = part.isel({CANDIDATE: part["rank"].notnull().values}).sortby("rank")
+    own = (part["kind"] != "benchmark").values
+    return part if top is None else part.isel({CANDIDATE: ~own | (np.cumsum(own) <= top)})
+
+
+def check_top(top: Any) -> None:
+    if top is not None and (isinstance(top, bool) or not isinstance(top, int | np.integer) or top < 1):
+        raise XmoError(f"top= must be a whole number above 0, or None for all candidates; got {top!r}.")
+
+
+def _panel(ax: Axes, part: xr.Dataset) -> Legend:
+    score, legend = part.attrs["score"], Legend()
+    part = leading(part, part.attrs.get("top"))
+    rows = np.arange(part.sizes[CANDIDATE])
+    kinds, apart = part["kind"].values, part["ranked_apart"].values.astype(bool)
+    for kind, (text, color, marker) in KINDS.items():
+        if (own := kinds == kind).any():
+            if f"{score}_low" in part:
+                ends = (part[f"{score}_{end}"].values[own] for end in ("low", "high"))
+                ax.hlines(rows[own], *ends, color=color, linewidth=1.2)
+            faces = ["white" if alone else color for alone in apart[own]]
+            ax.scatter(
+                part[score].values[own], rows[own], 20, faces, marker=marker, edgecolors=color, zorder=3
+            )
+            legend[text] = Line2D([], [], color=color, marker=marker, markersize=4.5, linestyle="none")
+    if f"{score}_low" in part and "confidence" in part.attrs:
+        legend[f"{100 * part.attrs['confidence']:g} % interval"] = Line2D([], [], color=style.GRAY)
+    if apart.any():
+        look = {"color": style.GRAY, "marker": "o", "markersize": 4.5, "markerfacecolor": "white"}
+        legend["fewer records"] = Line2D([], [], linestyle="none", **look)  # type: ignore[arg-type]
+    pattern, has_unit, ideal = _SCORES[score]
+    if ideal is not None:
+        ax.axvline(ideal, color=style.GRAY, linewidth=0.7)
+    if score == "mae" and np.isfinite(floor := float(part.get("random_error", np.nan))):
+        legend["random error"] = ax.axvline(floor, color=style.INK, linestyle=":", linewidth=1)
+    if score in ("mae", "rmse"):
+        ax.set_xlim(0, 1.03 * ax.get_xlim()[1])
+    ax.set_yticks(rows, [style.verbatim(name, 36) for name in part[CANDIDATE].values])
+    ax.set_ylim(rows.size - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.grid(axis="y", color="#EEEEEE", linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    flux = style.FLUXES[str(part["flux"].values)]
+    ax.set_xlabel(style.flux_label(part["flux"], pattern) if has_unit else pattern.format(flux.symbol))
+    return legend
+
+
+def ranking(
+    ds: xr.Dataset, canvas: Canvas, evaluation: Any, *, flux: Any, score: str, top: int | None
+) -> Drawing:
+    """See `ds.mo.plot.ranking`."""
+    if not isinstance(evaluation, xr.Dataset) or "rank" not in evaluation or CANDIDATE not in evaluation.dims:
+        raise XmoError(
+            "ranking() takes the whole result of ds.mo.evaluate(), with its dimension 'candidate'."
+        )
+    check_choice("score", score, _SCORES)
+    check_top(top)
+    data = table_of(ds, evaluation, flux).assign_attrs(score=score, **({} if top is None else {"top": top}))
+    refuse_dimensions(data, (SITE, "flux", CANDIDATE))
+    canvas.admit(data)
+    benchmarks = data["kind"] == "benchmark"
+    own, others = ((data["rank"].notnull() & kind).sum(CANDIDATE) for kind in (~benchmarks, benchmarks))
+    rows = int((own.clip(max=top or data.sizes[CANDIDATE]) + others).max())
+    return canvas.draw(data, _panel, empty="no record was scored", size=(4.8, 0.9 + 0.17 * max(rows, 3)))

@@ -1,0 +1,100 @@
+"""Writes docs/tables.md from the code. A test fails if the page is out of date."""
+
+from pathlib import Path
+
+import xmo
+from xmo.labelled.results import LABELS
+from xmo.labelled.vocabulary import TERMS
+from xmo.methods.choices import CORRECTIONS
+from xmo.physics import flags, kb_inverse, roughness
+from xmo.physics.universal import FAMILIES
+
+PAGE = Path(__file__).with_name("tables.md")
+
+
+def code(names):
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def section(title, text, header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    table = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+    return f"## {title}\n\n{text}\n\n{table}\n"
+
+
+def page():
+    inputs = [
+        (
+            code([t.name]),
+            t.long_name,
+            f"{t.limits[0]:g} to {t.limits[1]:g} {t.kind.unit}".removesuffix(" 1"),
+            code(t.standard_names),
+            code(t.aliases + t.filled_aliases),
+        )
+        for t in TERMS.values()
+    ]
+    results = [
+        (code([name]), label.long_name.replace("*", r"\*"), label.unit or "")
+        for name, label in LABELS.items()
+    ]
+    bits = [
+        (
+            code([flag.name.lower()]),
+            flag.value,
+            "NaN" if flag & flags.FAILED else "kept",
+            flags.MEANINGS[flag],
+        )
+        for flag in xmo.Flag
+    ]
+    schemes = [
+        (code([name]), row.source, code(row.methods), code([row.functions]), row.sublayer, row.validity)
+        for name, row in xmo.schemes().iterrows()
+    ]
+    functions = [(code([name]), family.source, family.von_karman) for name, family in FAMILIES.items()]
+    options = {"rsl": CORRECTIONS, "roughness": roughness.CANOPY_MODELS, "kb_inverse": kb_inverse.MODELS}
+    models = [
+        (code([f'{option}="{name}"']), model.source)
+        for option, table in options.items()
+        for name, model in table.items()
+    ]
+    return "\n".join(
+        [
+            "# Tables\n\n<!-- Written by docs/make_tables.py. -->\n",
+            section(
+                "Inputs",
+                "A value beyond its limits is flagged `invalid_input`.",
+                ("Name", "Meaning", "Limits", "CF standard names", "Network names"),
+                inputs,
+            ),
+            section("Results", "Of `fluxes` and `stability`.", ("Name", "Meaning", "Unit"), results),
+            section(
+                "Flags",
+                "The bits of `flag`, which `xmo.Flag` holds.",
+                ("Name", "Bit", "Values", "Meaning"),
+                bits,
+            ),
+            section(
+                "Schemes",
+                "A sublayer correction is solved together with zeta, or added once at the scheme's zeta. "
+                "`xmo.schemes()` also lists the functions that each accepts.",
+                ("`scheme=`", "Source", "Methods", "Own functions", "Sublayer", "Validity"),
+                schemes,
+            ),
+            section(
+                "Universal functions",
+                "Each comes with its von Karman constant.",
+                ("`functions=`", "Source", "k"),
+                functions,
+            ),
+            section(
+                "Sublayer and roughness models",
+                "`xmo.models` has the classes that take other parameters.",
+                ("Option", "Source"),
+                models,
+            ),
+        ]
+    )
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

@@ -1,0 +1,96 @@
+"""Every example in the README, the docs and the docstrings runs, and the site builds."""
+
+import doctest
+import importlib
+import os
+import pkgutil
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import pytest
+
+import xmo
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(
+    r"^<!-- setup\n(?P<setup>.*?)^-->|^(?P<skip><!-- not run -->\s*)?```(?P<kind>\w*)\n(?P<code>.*?)^```",
+    re.S | re.M,
+)
+MODULES = [info.name for info in pkgutil.walk_packages(xmo.__path__, "xmo.") if info.name != "xmo.__main__"]
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    matplotlib.use("Agg")
+    monkeypatch.chdir(tmp_path)
+    with matplotlib.rc_context({"figure.max_open_warning": 0}):
+        yield
+    plt.close("all")
+
+
+def commands(code):
+    lines = code.replace("\\\n", " ").splitlines()
+    return [line.removeprefix("$ xmo ") for line in lines if line.startswith("$ xmo ")]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if re.search("```(python|console)", p.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_page(page, scratch):
+    namespace, ran = {"__name__": "__main__"}, 0
+    for block in BLOCK.finditer(page.read_text("utf-8")):
+        if block["skip"]:
+            assert "jobqueue" in block["code"]
+        elif block["setup"] or block["kind"] == "python":
+            exec(compile(block["setup"] or block["code"], str(page), "exec"), namespace)
+            ran += 1
+        elif block["kind"] == "console":
+            for command in commands(block["code"]):
+                line = [sys.executable, "-m", "xmo", *shlex.split(command, comments=True)]
+                run = subprocess.run(line, capture_output=True, text=True, check=False)
+                assert run.returncode == 0, f"xmo {command}\n{run.stdout}{run.stderr}"
+                ran += 1
+    assert ran
+
+
+@pytest.mark.parametrize(
+    "name",
+    [name for name in MODULES if ">>>" in Path(importlib.util.find_spec(name).origin).read_text("utf-8")],
+)
+def test_docstrings(name, scratch):
+    failed, attempted = doctest.testmod(
+        importlib.import_module(name), optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    )
+    assert attempted
+    assert not failed
+
+
+def test_the_tables_are_those_of_the_code():
+    script = runpy.run_path(str(ROOT / "docs" / "make_tables.py"))
+    assert script["PAGE"].read_text("utf-8") == script["page"](), "run python docs/make_tables.py"
+
+
+def test_the_readme_lists_every_page():
+    linked = set(re.findall(r"\(docs/([\w-]+\.md)", PAGES[0].read_text("utf-8")))
+    assert linked == {page.name for page in PAGES[1:]}
+
+
+def test_the_site_builds_without_warnings(tmp_path):
+    line = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", str(tmp_path)]
+    run = subprocess.run(
+        line,
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+        check=False,
+        env={**os.environ, "NO_MKDOCS_2_WARNING": "1"},
+    )
+    assert run.returncode == 0, run.stderr
+    assert "deridder2010_integral" in (tmp_path / "api.html").read_text("utf-8")

@@ -92,6 +92,14 @@ def test_equation_9_for_a_trace_gas(schmidt):
     np.testing.assert_allclose(found["scalar_flux"], -1e5 / (8.31446 * AIR) * 40e-6 / resistance, rtol=1e-4)
 
 
+def test_a_negative_kb_inverse_is_no_resistance_to_scale():
+    ds, gas = at_richardson(-0.1, 1000, -1.0), {"scalar": "40 umol/mol", "surface_scalar": "0 umol/mol"}
+    slow, like_heat = (
+        ds.mo.fluxes(schmidt_number=value, **gas)["scalar_flux"].item() for value in (1e4, None)
+    )
+    assert slow == pytest.approx(like_heat)
+
+
 def test_his_example_of_a_light_wind():
     """3 K over 20 m at 1 m/s is Ri_b = 2, where his scheme still has a flux and linear functions have none."""
     ds = at_richardson(0, 100, z=20.0, wind=1.0, surface_temperature=AIR + G / CP * 20 - 3)

@@ -229,5 +229,8 @@ CONSTANTS = {"z0m/10": log(10)}
 
 
 def schmidt_excess(kb_inverse: Array, schmidt: Array | float) -> Array:
-    """What the bracket of a gas gains over that of heat, as Rb scales with (Sc/Pr)^(2/3) (Pleim 2006, Eq. 9)."""
-    return kb_inverse * (np.power(schmidt / PRANDTL, 2 / 3) - 1)
+    """What the bracket of a gas gains over that of heat, as Rb scales with (Sc/Pr)^(2/3) (Pleim 2006, Eq. 9).
+
+    A negative kB^-1, as of a smooth sea, is no resistance. Scaling it would speed up a slow gas, or reverse its flux.
+    """
+    return np.maximum(kb_inverse, 0) * (np.power(schmidt / PRANDTL, 2 / 3) - 1)

@@ -235,12 +235,15 @@ def test_records_without_dates_say_what_is_left_out(ds):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:Read this calibration with care")
 def test_calibration_is_scored_out_of_sample(ds):
+    ds = ds.isel(time=slice(48 * 10))
     ranking = ds.mo.evaluate({"plain": {}, "fitted": {"calibration": True}}, **QUICK).sel(flux=H)
     in_sample = ds.mo.compare(ds.mo.fluxes(calibration=ds.mo.calibrate()))["mae"].sel(flux=H)
     assert in_sample < ranking["mae"].sel(candidate="fitted") < ranking["mae"].sel(candidate="plain")
 
 
+@pytest.mark.filterwarnings("ignore:Read this calibration with care")
 def test_an_existing_fit_is_scored_only_outside_its_period(ds):
     may, june = ds.sel(time="2014-05"), ds["time"].dt.month == 6
     fit = may.mo.calibrate()

@@ -186,7 +186,9 @@ def _lazily(tally: _Tally, conclude: _Conclude, arrays: list[Any]) -> dict[str, 
         conclude, kept, parts, axes, meta=np.empty((0,) * len(kept), object), token="xmo-scores"
     )
     new = dict(enumerate(conclude.tail, len(axes)))
-    metas = {name: np.empty((0,) * (len(kept) + len(new)), _dtype(name)) for name in conclude.finish.names}
+    metas: dict[str, Array] = {
+        name: np.empty((0,) * (len(kept) + len(new)), _dtype(name)) for name in conclude.finish.names
+    }
     return {
         name: da.blockwise(
             operator.getitem, (*kept, *new), packed, kept, name, None, new_axes=new, meta=meta, token=name

@@ -111,8 +111,8 @@ def read_options(keywords: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
         raise XmoError(
             f"time_format= takes a pattern such as '%d/%m/%Y %H:%M'; got {given['time_format']!r}."
         )
-    for role in given["time"] if isinstance(given.get("time"), Mapping) else ():
-        check_choice("part of time", role, ROLES)
+    if "time" in given:
+        _check_time(given["time"])
     return Options(**given), inputs
 
 
@@ -130,6 +130,18 @@ def read_offset(value: Any, subject: str) -> float:
     if not -12 <= hours <= 14:
         raise XmoError(f"{subject} is {value!r}, and offsets from UTC lie between -12 and 14 hours.")
     return hours
+
+
+def _check_time(time: Any) -> None:
+    if isinstance(time, Mapping):
+        for role, part in time.items():
+            check_choice("part of time", role, ROLES)
+            if not isinstance(part, str) and (
+                role in ROLES[:3] or not isinstance(part, int | float | np.number)
+            ):
+                raise XmoError(f"In time=, {role!r} must be the name of a column; got {part!r}.")
+    elif not isinstance(time, str | list | tuple) or not all(isinstance(part, str) for part in time):
+        raise XmoError(f"time= takes the name of a column, a list of names, or a dict by part; got {time!r}.")
 
 
 def _several(value: Any) -> list[Any]:

@@ -2,9 +2,9 @@
 
     python benchmarks/towers.py [FOLDER]
 
-FOLDER holds towers/ with the files of Cabauw, SHEBA and FR-Hes, and defaults to $XMO_TEST_DATA. Without it,
-only the synthetic tables are printed. Nothing is calibrated or screened. Within a table, each flux is scored
-on the records that all of its rows solve.
+FOLDER defaults to $XMO_TEST_DATA. It holds towers/, with the files of Cabauw (cesar_*), SHEBA (sheba*) and
+FR-Hes (FR-Hes*). Without it, only the synthetic tables are printed. Nothing is calibrated or screened.
+Within a table, each flux is scored on the records that all of its rows solve.
 """
 
 import argparse
@@ -180,6 +180,8 @@ def added_once() -> pd.DataFrame:
                 for low, high in ((-2, 0), (0, 0.1), (0.1, 0.5))
                 for flux in (USTAR, H)
             }
+            unflagged = errors[H].where((added["flag"] == 0) & (zeta > -2) & (zeta <= 0.5))
+            table[f"{height} m, {rsl}"]["H, unflagged"] = float(unflagged.max())
     return pd.DataFrame(table).T
 
 

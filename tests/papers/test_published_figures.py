@@ -42,6 +42,7 @@ def test_a_correction_added_once_errs_most_in_stable_air():
     table = towers.added_once()
     assert table["H, -2 to 0"].max() < 11
     assert table["H, 0.1 to 0.5"].max() > 100
+    assert table["H, unflagged"].max() < 40
     assert (table.loc[["40 m, garratt1978", "40 m, cellier1992"]] < 1e-6).all(axis=None), (
         "at Z* they have ended"
     )

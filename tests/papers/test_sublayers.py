@@ -135,7 +135,8 @@ def test_equation_13_between_close_levels_is_poor_and_warns():
         np.testing.assert_allclose(gain, np.subtract(upper, lower))
 
     exact = ds.mo.fluxes(method="gradient", rsl="deridder2010_integral", **AT_ZETA)
-    assert np.abs(closed["sensible_heat_flux"] / exact["sensible_heat_flux"] - 1).max() > 0.1
+    ratio = closed["sensible_heat_flux"] / exact["sensible_heat_flux"]
+    np.testing.assert_allclose([ratio.min(), ratio.max()], [0.58, 1.41], atol=0.01)
 
 
 @pytest.mark.filterwarnings("ignore::xmo.XmoWarning")

@@ -17,7 +17,6 @@ from tests.io import samples
 from tests.io.samples import NAN, base, save, write
 from xmo import XmoError, XmoWarning
 from xmo.io import lazy
-from xmo.io.archive import site_names
 from xmo.io.files import Source
 from xmo.io.text import TextTable
 
@@ -162,7 +161,6 @@ def test_sites_are_named_by_dict_folder_or_file(tmp_path):
     assert list(xmo.open_archive(tmp_path)["site"]) == ["north", "south"]
     assert list(xmo.open_archive({"b": paths[0], "a": base()})["site"]) == ["b", "a"]
     assert list(xmo.open_archive(save(tmp_path, base(), "hill.v2.csv"))["site"]) == ["hill.v2"]
-    assert site_names([*paths, write(tmp_path, samples.AMERIFLUX)]) == ["XX-Abc"]
     with pytest.raises(XmoError, match="Name the site"):
         xmo.open_archive([base()])
 

@@ -313,3 +313,17 @@ def test_kept_array_types(tmp_path):
     ds = xmo.open_tower(write(tmp_path, samples.FLUXNET), gap_filled=True)
     assert ds["time"].dtype == np.dtype("M8[ns]")
     assert ds["air_temperature_gap_filled"].dtype == np.int8
+
+
+def test_a_plain_timestamp_of_the_european_database_is_the_end(tmp_path):
+    check(xmo.open_tower(write(tmp_path, samples.EUROPE.replace("TIMESTAMP_END", "TIMESTAMP"))))
+
+
+def test_text_in_an_input_is_an_error_even_if_the_column_is_kept(tmp_path):
+    with pytest.raises(XmoError, match="line 8: WS is 'calm'"):
+        xmo.open_tower(write(tmp_path, samples.AMERIFLUX.replace("3.25", "calm")), keep=True)
+
+
+def test_vertical_indices_count_on_one_mast():
+    frame = samples.base(periods=2).assign(WS_1_1_1=5, WS_2_2_1=7, WS_1_3_1=3, TA_1_2_1=9)
+    assert_array_equal(xmo.open_tower(frame, heights=["9 m", "6 m", "3 m"])["wind_speed"][0], [3, NAN, 5])

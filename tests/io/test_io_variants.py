@@ -98,7 +98,8 @@ def test_thousands_are_read_only_where_the_file_proves_its_decimal_mark(tmp_path
     for cells_, expected in [(("1.013", "1,5", "998"), 1013), (("1,013.5", "1.5", "998"), 1013.5)]:
         assert xmo.open_tower(write(tmp_path, text.format(*cells_)))["air_pressure"][0] == expected
     with pytest.raises(XmoError, match=r"line 2: PA .* may be 1.013 or 1013"):
-        xmo.open_tower(write(tmp_path, text.format("1,013", "1", "998")))
+        xmo.open_tower(write(tmp_path, text.format("1,013", "1", "998").replace(";", "\t")))
+    assert xmo.open_tower(write(tmp_path, text.format("1013", "1,013", "998")))["air_temperature"][0] == 1.013
 
 
 @given(st.floats(-1e6, 1e6), st.sampled_from(["{!r}", "{:.17e}", "{:.17E}", "{:,.9f}"]), st.booleans())
@@ -156,7 +157,10 @@ def test_a_line_out_of_step_is_left_out_with_a_warning(tmp_path):
         (AMERIFLUX.replace(".", ","), "line 5 has .* decimal mark"),
         (AMERIFLUX.replace("CO2", "WS"), "2 columns called 'WS'"),
         (AMERIFLUX + AMERIFLUX.replace("WS,TA", "TA,WS"), "line 12: a new header"),
-        (TABLE.replace("time", "when"), "Cannot tell the time.*Its columns are when, WS"),
+        (
+            TABLE.replace("time", "when").replace("2021-06-", ""),
+            "Cannot tell the time.*Its columns are when, WS",
+        ),
         (TABLE.splitlines()[0], "no records"),
         ("1,2,3\n4,5,6\n", "no row of column names"),
         ("", "is empty"),
@@ -206,3 +210,17 @@ def test_damage_never_gives_another_error_than_xmos(tmp_path_factory, name, plac
 
 def test_a_dataframe_of_text_cells(tmp_path):
     check(xmo.open_tower(pd.read_csv(io.StringIO(TABLE), dtype=str)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Station,Hill top\nOperator,someone\nwhen,u\n2024-01-01 00:00,1\n2024-01-01 01:00,2\n",
+        ",u\n2024-01-01 00:00,1\n2024-01-01 01:00,2\n",
+        "date,time,u\n2024-01-01,0,1\n2024-01-01,1,2\n",
+        "time,u,flags\n" + "".join(f"2024-01-01 {hour:02}:00,{hour + 1},a;b\n" for hour in range(9)),
+    ],
+)
+def test_narrow_tables(tmp_path, text):
+    ds = xmo.open_tower(write(tmp_path, text), wind_speed="u", units={"u": "m/s"})
+    assert ds["wind_speed"].sel(time="2024-01-01 01:00") == 2

@@ -16,7 +16,7 @@ from xmo.io.facts import Known, read_sites
 from xmo.io.files import Source, Sources
 from xmo.io.network import combine
 from xmo.io.options import Options, ReaderKeywords, Sites, read_options
-from xmo.io.part import Part, open_tables, stated_site
+from xmo.io.part import Part, stated_site
 from xmo.io.site import Site, check_units
 from xmo.io.stored import open_stored
 from xmo.io.table import Table
@@ -86,19 +86,6 @@ def open_archive(
     return gathering.finished(ds, opener.notes, assigned)
 
 
-def site_names(source: Sources, sites: Sites | None = None) -> list[str]:
-    """The sites that the files state, from their headers. With more than one, they are an archive."""
-    opener = _Opener(Options(), read_sites(sites), {}, skip=True)
-    names: list[str | None] = []
-    for file in gathering.without_sites(files.find(source), sites):
-        names.append(file.site)
-        with opener.attempt(file):
-            records = (member for member in files.unzip(file) if not member.is_metadata)
-            tables = [table for member in records for table in open_tables(member, opener.options)]
-            names[-1:] = map(opener.site_of, tables)
-    return list(dict.fromkeys(filter(None, names)))
-
-
 class _Opener:
     """Lays out each site, and collects what goes wrong on the way."""
 
@@ -123,7 +110,7 @@ class _Opener:
             with self.attempt(file):
                 tables, described = gathering.read_headers(file, self.options, self.notes)
                 self.badm += described
-                found += [(name or self.site_of(table), table) for table in tables]
+                found += [(name or self._site_of(table), table) for table in tables]
         folders: dict[str, set[Path]] = {}
         for name, table in found:
             if name is None and table.source.path:
@@ -140,7 +127,7 @@ class _Opener:
             gathering.check_names([table for _, table in found], self.options, groups)
         return groups if any(name for name, _ in named) else dict(sorted(groups.items()))
 
-    def site_of(self, table: Table) -> str | None:
+    def _site_of(self, table: Table) -> str | None:
         """The site that a file states, unless the user's table knows it by another name."""
         stated = stated_site(table, self.options)
         if stated and stated.lower() in map(str.lower, self.listed.facts):

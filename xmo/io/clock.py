@@ -40,6 +40,7 @@ _UNITS = {
     "MM": "minute",
     "HHMM": "time",
 }
+_DATE_AND_TIME = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}[T ]\d\d?:\d\d.*"
 
 
 class Placed(NamedTuple):
@@ -173,7 +174,8 @@ def _detected(table: Table) -> dict[str, str]:
     for name in table.names:
         if role := _role_of(table, name):
             roles.setdefault(role, name)
-    return roles
+    dated = [name for name in table.names if re.fullmatch(_DATE_AND_TIME, table.first.get(name, "").strip())]
+    return roles if roles or len(dated) != 1 else {"datetime": dated[0]}
 
 
 def _completed(table: Table, found: Mapping[str, Any]) -> dict[str, Any]:

@@ -62,6 +62,12 @@ class Choice:
         """The feeds and their fillers."""
         return [item for feed in self.feeds for item in (feed, feed.filler) if item]
 
+    @property
+    def columns(self) -> list[str]:
+        """Every column that must be read."""
+        names = [name for feed in self.all_feeds for name in (feed.column, feed.mark)]
+        return [name for name in (*names, self.quality) if name]
+
 
 class _Name(NamedTuple):
     """A column's name, cut into the variable and its position. A part that it lacks is 0."""
@@ -281,11 +287,11 @@ class Chooser:
 
     def _levels(self, term: Term, usable: list[_Candidate], every: list[_Candidate]) -> list[Choice]:
         """A choice for each height that is known. Vertical indices count on one mast only."""
-        mast = usable[0].name.horizontal
+        mast = next((c.name.horizontal for c in usable if c.name.horizontal), 0)
         levels: dict[float, Choice] = {}
         for candidate in usable:
             name, height = candidate.name, self._height(candidate)
-            if height and (name.horizontal == mast or not mast or name.column in self.user_heights):
+            if height and (name.horizontal in (0, mast) or name.column in self.user_heights):
                 levels.setdefault(height, replace(self._choice(term, [candidate], every), height=height))
         main = [level for level in levels.values() if not level.reserve]
         return main or ([] if usable[0].name.column in self.table.levels else list(levels.values()))

@@ -245,9 +245,7 @@ class Reader:
             seconds = _clock_from(text.str.extract(rf"^(?:\S+[t ](?=\d))?{_CLOCK}$"), np.nan)
         else:
             values = self._number(name)
-            if np.nansum(values % 1) or (
-                0 < np.nanmax(values, initial=0) <= 24 and len(np.unique(values)) > 6
-            ):
+            if np.nansum(values % 1) or (np.nanmax(values, initial=0) <= 24 and np.nansum(values % 5)):
                 seconds = _time_of_day(values, 0, 0)
             else:
                 seconds = _time_of_day(values // 100, values % 100, 0)

@@ -71,6 +71,10 @@ def find_header(source: Source, sample: list[Row]) -> Header:
     usual = Counter(len(row) for _, row in rows[-25:]).most_common(1)[0][0]
     scores = [-1 if _is_record(row) else _likeness(row[: usual + 1]) - (len(row) != usual) for _, row in rows]
     top = scores.index(max(scores))
+    for later in range(top + 1, len(rows)):  # of equals above the records, the others are titles
+        if holds_values(rows[later][1]):
+            break
+        top = later if scores[later] == scores[top] else top
     if scores[top] < 1 or len(trimmed(rows[top][1])) < 2:
         raise XmoError(
             f"{source} has no row of column names in its first {limits.HEADER_LINES} lines. A table needs one, "
@@ -90,6 +94,8 @@ def find_header(source: Source, sample: list[Row]) -> Header:
         names, below = names[1:], [row[1:] for row in below]
     elif all(len(trimmed(row)) == len(names) + 1 for row in records) and _counts_rows(records):
         names = ["", *names]  # R writes no name above its row numbers
+    if not names[0] and cells.is_date(cells.clean(records[0][0])):
+        names[0] = "index"  # as pandas writes it
     names = [sys.intern(" ".join(name.split())) for name in names]  # the files of an archive share them
     units = max(below, key=lambda row: sum(bool(_UNIT.fullmatch(cell)) for cell in row), default=[])
     if not any(_UNIT.fullmatch(cell) for cell in units) or len(units) < min(len(trimmed(names)), 2):

@@ -1,9 +1,12 @@
 """Many sites on one (site, time) grid as dask arrays: a task reads each site, and a task cuts each chunk."""
 
+import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from math import ceil
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -11,7 +14,7 @@ import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from xmo.errors import XmoError, warn
+from xmo.errors import XmoError, XmoWarning, warn
 from xmo.io.axis import Axis
 from xmo.io.facts import Fact
 from xmo.io.joining import blank
@@ -35,8 +38,18 @@ class _Read:
         except XmoError as error:
             if not self.skip:
                 raise
-            warn(f"{self.site.name} was left out, and is NaN throughout. {error}")
+            _warn_the_user(f"{self.site.name} was left out, and is NaN throughout. {error}")
             return {}
+
+
+def _warn_the_user(message: str) -> None:
+    """Warn from a task. A worker of a cluster sends the warning to its clients."""
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):  # not on a worker
+            distributed.get_worker()
+            distributed.warn(message, XmoWarning)
+            return
+    warn(message)
 
 
 class _Frame(NamedTuple):
@@ -100,8 +113,8 @@ class Grid:
         self, sites: Sequence[Site], axis: Axis, units: Mapping[str, str | None], skip: bool
     ) -> None:
         self.sites = sites
-        count = -(-axis.size // TIME_CHUNK)
-        edges = [axis.size * index // count for index in range(count + 1)]
+        # All chunks but the last are equally long, as a store needs them.
+        edges = [*range(0, axis.size, ceil(axis.size / ceil(axis.size / TIME_CHUNK))), axis.size]
         self.chunks = [Axis(axis.start + a * axis.step, axis.step, b - a) for a, b in pairwise(edges)]
         self.token = tokenize([_identity(site) for site in sites], repr((axis, units, skip)))
         self.reading = f"xmo-read-{self.token}"

@@ -114,9 +114,10 @@ def find_delimiter(sample: list[str]) -> str:
         counts = Counter(count for line in bare if (count := line.count(delimiter)))
         if counts:
             agreeing[delimiter] = counts.total(), max(counts.values())
-    for delimiter, (holding, _) in agreeing.items():
-        if holding > 0.8 * len(bare):
-            return delimiter
+    if common := [delimiter for delimiter, (holding, _) in agreeing.items() if holding > 0.8 * len(bare)]:
+        # A sign that the names lack stands inside a cell.
+        words = "".join(line for line in sample if sum(map(str.isdigit, line[:80])) < 0.3 * len(line[:80]))
+        return next((delimiter for delimiter in common if delimiter in words), common[0])
     if sum(len(line.split()) > 2 and "," not in line for line in bare) > 0.8 * len(bare) or not agreeing:
         return BLANKS
     return max(agreeing, key=lambda delimiter: agreeing[delimiter][1] + (delimiter != ","))

@@ -81,6 +81,8 @@ class Part:
         self.clock = find_clock(table, options, described.time, stamp, self.notes)
         choices = Chooser(table, described, options, self.notes).choose(self.clock.names)
         self.choices = [choice for choice in choices if choice.feeds[0].column not in table.scalars]
+        inputs = [choice for choice in self.choices if not choice.kept]
+        table.texts -= {name for choice in inputs for name in choice.columns}  # text there is an error
         if not self.choices:
             others = sorted(map(str, getattr(table, "other_dims", ())))
             raise XmoError(
@@ -112,11 +114,10 @@ class Part:
 
     def load(self, choices: list[Choice]) -> Loaded:
         """Read the file, once for all of `choices`."""
-        names = [name for choice in choices for feed in choice.all_feeds for name in (feed.column, feed.mark)]
-        names += [choice.quality for choice in choices]
+        names = [name for choice in choices for name in choice.columns]
         times = self.clock.names
         texts = [c.feeds[0].column for c in choices if c.kept and c.feeds[0].column in self.table.texts]
-        numbers = [name for name in dict.fromkeys(names) if name and name not in texts]
+        numbers = [name for name in dict.fromkeys(names) if name not in texts]
         if clash := set(numbers) & set(times):
             raise XmoError(
                 f"{clash.pop()} in {self.table.source} is a column of time, and cannot be an input too."

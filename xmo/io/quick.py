@@ -27,10 +27,10 @@ def narrowed(block: memoryview, delimiter: str, cells: int, kept: Sequence[int])
     ends = np.flatnonzero(line_ends)
     if len(ends) != rows * cells or (text[ends[cells - 1 :: cells]] != _LINE_END).any():
         return None
-    ends = ends.reshape(rows, cells)
     runs = np.split(np.array(kept), np.flatnonzero(np.diff(kept) > 1) + 1)
     # Each run of cells starts after the cell before it, and takes its last delimiter along.
-    bounds = (ends[:, [position for run in runs for position in (run[0] - 1, run[-1])]] + 1).astype(np.int32)
+    edges = [position for run in runs for position in (run[0] - 1, run[-1])]
+    bounds = (ends.reshape(rows, cells)[:, edges] + 1).astype(np.int32)
     if kept[0] == 0:
         bounds[:, 0] = np.append(0, bounds[:-1, -1])
     spans = pa.Array.from_buffers(

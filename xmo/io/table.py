@@ -60,7 +60,7 @@ class Table:
         self.levels: dict[str, list[str]] = {}
         #: Columns that are single values.
         self.scalars: dict[str, float] = {}
-        #: The first record as text, where the header was read as text.
+        #: The first record as text.
         self.first: Mapping[str | None, str] = {}
         #: Columns that hold text.
         self.texts: set[str] = set()
@@ -116,6 +116,8 @@ class FrameTable(Table):
 
     def __init__(self, source: Source) -> None:
         frame = source.data
+        if not len(frame):
+            raise XmoError("The DataFrame has no rows.")
         units = {}
         if frame.columns.nlevels > 1:
             units = {str(label[0]).strip(): str(label[1]) for label in frame.columns}
@@ -134,6 +136,7 @@ class FrameTable(Table):
             dated = False
         super().__init__(source, list(frame.columns))
         self.frame = frame
+        self.first = {name: str(column.iloc[0]) for name, column in frame.items()}
         self.units.update({name: unit for name, unit in units.items() if not re.match("Unnamed|$", unit)})
         if dated and not (self.has("TIMESTAMP_START") or self.has("TIMESTAMP_END")):
             self.time = {"datetime": label}

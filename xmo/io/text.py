@@ -7,7 +7,7 @@ pyarrow refuses, the file is read again row by row, which knows line numbers and
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +21,7 @@ from xmo.io.table import Columns, End, Request, Table
 
 #: Bytes looked at from each end of a file.
 _END_SIZE = 1 << 15
+_POINT = re.compile(r"[\s\d,+-]*\.\d[\deE+-]*\s*")
 _SUMMARY = re.compile(r"\s*((grand )?total|sum|mean|average):?\s*$", re.IGNORECASE)
 #: What is left of a number, or of -9999, when the line was cut inside it.
 _STUMP = re.compile(r"-9{0,3}|-69{0,2}|.*\d[eE][+-]?|NA?|\".*[^\"]|\"")
@@ -59,7 +60,10 @@ class TextTable(Table):
             if name and not _plain(row[i])
         ]
         self.texts = {name for name, cell in odd if cells.is_text(cell)}
-        self.decimal = "," if "," in cells.decimal_marks({cell for _, cell in odd}) else "."
+        commas = {cell for _, cell in odd if "," in cell and cells.is_number(cells.clean(cell))}
+        # Semicolons go with decimal commas, which settles 1,234 unless some cell has a point.
+        european = self.delimiter == ";" and commas and not any(map(_POINT.fullmatch, chain(*records)))
+        self.decimal = "," if european or "," in cells.decimal_marks(commas) else "."
 
     def _first_lines(self) -> list[str]:
         """Lines up to a few dozen records."""

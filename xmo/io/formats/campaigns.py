@@ -29,7 +29,11 @@ CESAR = Format(
         "friction_velocity": "UST",
         "sensible_heat_flux": "H",
         "latent_heat_flux": (
-            Column("LE2", note="latent_heat_flux is LE2, from eddy covariance. Cabauw's LE is a residual."),
+            Column(
+                "LE2",
+                note="latent_heat_flux is LE2, which the file calls 'EC Bowen ratio'. It may be adjusted to the energy "
+                "balance, so do not judge closure by it. Cabauw's LE is a residual.",
+            ),
         ),
     },
     stamp="start",

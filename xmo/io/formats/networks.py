@@ -45,7 +45,11 @@ def _stated_site(table: Table) -> str | None:
 
 
 def _is_stamped(table: Table) -> bool:
-    return table.has("TIMESTAMP_START") or table.has("TIMESTAMP_END")
+    """Whether there is a column of YYYYMMDDHHMM. Beside names with positions, a plain TIMESTAMP is the end."""
+    if table.has("TIMESTAMP_START") or table.has("TIMESTAMP_END"):
+        return True
+    digits = re.fullmatch(r"\d{12}", table.first.get(table.find("TIMESTAMP"), "").strip())
+    return bool(digits) and any(re.search(POSITION, name) for name in table.names)
 
 
 def _has_network_names(table: Table) -> bool:
@@ -82,7 +86,7 @@ FLUXNET = replace(
         "latent_heat_flux": ("LE_F_MDS", Column("LE_CORR", reserve=True, marked_as="LE_F_MDS")),
     },
     recognise=lambda table: (
-        _is_stamped(table) and any(map(table.has, ("TA_F", "H_F_MDS", "TA_F_MDS", "WS_F")))
+        table.has("TIMESTAMP_START") and any(map(table.has, ("TA_F", "H_F_MDS", "TA_F_MDS", "WS_F")))
     ),
 )
 

@@ -118,29 +118,34 @@ def _check_shapes(
 def _seen_counts(
     ranked: Mapping[str, Candidate], observations: Mapping[str, xr.Variable], layout: Layout
 ) -> dict[str, tuple[Any, Any]]:
-    """For each existing fit, how many of the records to score it was trained on, and how many there are."""
+    """For each existing fit, how many records to score lie in its period, and how many others it estimates."""
     counts = {}
     for name, candidate in ranked.items():
         if candidate.seen is not None:
-            scored = xr.Variable((), False)
-            for values in observations.values():
-                scored = scored | values.notnull()
-            scored = scored if layout.where is None else scored & layout.where
-            counts[name] = ((scored & candidate.seen).sum().data, scored.sum().data)
+            seen = left = xr.Variable((), False)
+            for flux in sorted(candidate.fluxes.keys() & observations.keys()):
+                scored = observations[flux].notnull() & (True if layout.where is None else layout.where)
+                seen, left = (
+                    seen | (scored & candidate.seen),
+                    left | (scored & candidate.fluxes[flux].notnull()),
+                )
+            counts[name] = (seen.sum().data, left.sum().data)
     return counts
 
 
 def _report_seen(counts: Mapping[str, tuple[Any, Any]]) -> None:
-    for name, (seen, scored) in counts.items():
-        fix = 'Use "calibration": True, which scores it by cross-validation, or choose another period with where=.'
-        if seen and seen == scored:
+    fix = (
+        'Use "calibration": True, which scores it by cross-validation, or choose another period with where=.'
+    )
+    for name, (seen, left) in counts.items():
+        if seen and not left:
             raise XmoError(
                 f"The fit of the candidate {name!r} was trained on all the records to score. {fix}"
             )
         if seen:
             warn(
-                f"The fit of the candidate {name!r} was trained on {seen} of the {scored} records to score, "
-                f"and is scored on the others only. {fix}"
+                f"The fit of the candidate {name!r} was trained on {seen} of the records to score, "
+                f"and is scored on the others only ({left}). {fix}"
             )
 
 

@@ -188,7 +188,8 @@ def python(code: str, **environment: str) -> str:
 
 
 def importing(folder: Path, quick: bool) -> Iterator[Row]:
-    code = "from time import perf_counter as t; a = t(); import xarray, pint_xarray; b = t(); import xmo; print((t() - a) / (b - a))"
+    code = "from time import perf_counter as t; a = t(); import xarray, pint_xarray; b = t(); import xmo"
+    code += "; print((t() - a) / (b - a))"
     ratio = statistics.median(float(python(code)) for _ in range(3 if quick else 7))
     yield Row("`import xmo`", f"{ratio:.2f} x `import xarray, pint_xarray`", "at most 1.2 x", ratio <= 1.2)
 

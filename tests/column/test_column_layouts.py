@@ -209,3 +209,13 @@ def test_inverse_on_the_levels_of_each_site():
 def test_mistakes_in_the_call(call, message):
     with pytest.raises(XmoError, match=message):
         call(soundings())
+
+
+def test_an_impossible_humidity_or_pressure_is_invalid_and_not_bridged():
+    z = np.array([5.0, 10, 20, 40])
+    ds = column(z, 290, wind_speed=np.log(z / 0.1))
+    moist = ds.assign(relative_humidity=("height", [50, 50, 50, 500], {"units": "%"})).mo.diffusivity()
+    assert ((moist["flag"] & FAILED).values == [0, 0, Flag.INVALID_INPUT]).all()
+    thin = ds.assign(air_pressure=((), 101, {"units": "Pa"})).mo.diffusivity()
+    assert (thin["flag"] == Flag.INVALID_INPUT).all()
+    assert thin["sensible_heat_flux"].isnull().all()

@@ -88,7 +88,9 @@ class Problem(PerRecord):
         """F_h/F_q."""
         if self.vapor is None:
             return np.ones(1)
-        return self.bracket_ratio(self.vapor, ground, solution, self.scheme.vapor_schmidt)
+        # A z0q and a Schmidt number would count the same difference from heat twice.
+        schmidt = self.scheme.vapor_schmidt if ground.roughness_vapor is None else None
+        return self.bracket_ratio(self.vapor, ground, solution, schmidt)
 
     def temperature_scale(self, friction_velocity: Array, solution: Solution) -> Array:
         """theta*."""

@@ -76,11 +76,11 @@ class Column:
     displacement: Array
     #: The position in the input of each level.
     order: Array
-    #: For each level: an impossible temperature or wind, or a place inside the canopy.
+    #: For each level: an impossible value, or a place inside the canopy.
     rejected: Array
     #: For each level: in the roughness sublayer.
     low: Array
-    #: For each record: `invalid_input` for an impossible geometry, and `assumed_input` for a gap in it or in the
+    #: For each record: `invalid_input` for an impossible geometry or pressure, and `assumed_input` for a gap in it or in the
     #: pressure.
     flag: Array
 
@@ -126,6 +126,8 @@ def column_of(block: Block) -> Column:
     block = {name: np.take_along_axis(x, order, axis=0) if x.ndim > 1 else x for name, x in block.items()}
     height, d, canopy = possible(block, "height"), displacement(block), possible(block, "canopy_height")
     unfit = impossible(block, "canopy_height") | impossible(block, "displacement_height")
+    wrong_pressure = impossible(block, "air_pressure") | impossible(block, "elevation")
+    unfit = unfit | wrong_pressure if wrong_pressure.ndim == 1 else unfit
     buried = (height < np.fmax(canopy, d)) | unfit
     blank = np.broadcast_to(buried | np.isnan(height), (len(height), size))
 
@@ -140,8 +142,9 @@ def column_of(block: Block) -> Column:
     speed = state.wind_speed(block) if block.keys() & set(state.WIND_INPUTS) else None
     humidity = state.humidity(block, temperature, pressure)
 
-    rejected = buried | impossible(block, "height") | impossible(block, "air_temperature")
-    rejected = rejected if speed is None else rejected | np.isinf(speed)
+    rejected = buried | impossible(block, "height") | impossible(block, "air_temperature") | wrong_pressure
+    for values in (speed, humidity):
+        rejected = rejected if values is None else rejected | np.isinf(values)
     no_ground = np.isnan(canopy) & np.isnan(possible(block, "displacement_height"))
     no_ground &= "canopy_height" in block or "displacement_height" in block
     return Column(

@@ -89,7 +89,10 @@ def answer(scheme: Scheme, target: Array, layer: Layer, given_flux: bool, second
     if afterwards:
         zeta = np.where(np.isinf(found.zeta), 0, found.zeta)
         momentum, heat = (span.correction(layer.half, zeta) for span in (layer.wind, layer.heat))
+        # In stable air the fluxes hang on zeta, so they are far off if the new brackets imply another one.
+        implied = np.square(1 + momentum / found.momentum) / (1 if given_flux else 1 + heat / found.heat)
         found = replace(found, momentum=found.momentum + momentum, heat=found.heat + heat)
+        found = found.flagged((zeta > 0.1) & (np.abs(implied - 1) > 0.1), Flag.OUTSIDE_VALIDITY)
     possible = (found.zeta * target >= 0) & (np.minimum(found.momentum, found.heat) > 0)
     if possible.all():
         return found

@@ -3,6 +3,11 @@
 from xmo.io.formats.description import Column, Format
 from xmo.io.table import Table
 
+_LE2_NOTE = (
+    "latent_heat_flux is LE2, which the file calls 'EC Bowen ratio'. It may be adjusted to the energy balance, so do "
+    "not judge closure by it. Cabauw's LE is a residual."
+)
+
 
 def _cesar_facts(table: Table) -> dict[str, object]:
     station = table.column_attrs.get("station_details", {})
@@ -28,13 +33,7 @@ CESAR = Format(
         "ground_heat_flux": "G0",
         "friction_velocity": "UST",
         "sensible_heat_flux": "H",
-        "latent_heat_flux": (
-            Column(
-                "LE2",
-                note="latent_heat_flux is LE2, which the file calls 'EC Bowen ratio'. It may be adjusted to the energy "
-                "balance, so do not judge closure by it. Cabauw's LE is a residual.",
-            ),
-        ),
+        "latent_heat_flux": (Column("LE2", note=_LE2_NOTE),),
     },
     stamp="start",
     fill_marks=("I{}",),

@@ -18,7 +18,7 @@ Block = Mapping[str, Array]
 Kernel = Callable[[Block], Mapping[str, Array]]
 
 #: Records in a block, so that a kernel's temporaries stay in the processor's cache.
-BLOCK_SIZE = 16384
+BLOCK_SIZE = 32768
 
 
 class Output(NamedTuple):

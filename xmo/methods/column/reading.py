@@ -80,8 +80,8 @@ class Column:
     rejected: Array
     #: For each level: in the roughness sublayer.
     low: Array
-    #: For each record: `invalid_input` for an impossible geometry or pressure, and `assumed_input` for a gap in it or in the
-    #: pressure.
+    #: For each record: `invalid_input` for an impossible geometry or pressure, and `assumed_input` for a gap in
+    #: either.
     flag: Array
 
     @cached_property

@@ -142,7 +142,7 @@ def fluxes(
     _check_outputs([(output, SUFFIXES), (scores, SUFFIXES)], protected, overwrite)
     ds = request.open()
     result = ds.mo.fluxes(**keywords, **uncertainty)
-    rows = own_records(ds)
+    rows = own_records(ds, result["flag"])
     wanted = _summaries(ds, result, rows, _rules(screening, keywords), scoring, insist=scores is not None)
     with running(request.is_archive, **cluster):
         if output is None:

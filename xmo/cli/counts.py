@@ -11,26 +11,29 @@ _SECOND = np.timedelta64(1, "s")
 _LABELS = [RECORDS, SOLVED, *(str(flag.name).lower() for flag in Flag)]
 
 
-def _on_axis(time: np.ndarray, first: np.ndarray, last: np.ndarray, step: np.ndarray) -> np.ndarray:
+def _on_axis(
+    _: np.ndarray, time: np.ndarray, first: np.ndarray, last: np.ndarray, step: np.ndarray
+) -> np.ndarray:
     elapsed = (time - first[:, np.newaxis]) // _SECOND
     return (elapsed >= 0) & (time <= last[:, np.newaxis]) & (elapsed % step[:, np.newaxis] == 0)
 
 
-def own_records(ds: xr.Dataset) -> xr.DataArray | None:
-    """In an archive, true at the times that a site has when it is opened alone. The rest is padding."""
+def own_records(ds: xr.Dataset, flag: xr.DataArray) -> xr.DataArray | None:
+    """In an archive, true at the times that a site has when it is opened alone. The rest is padding.
+
+    It is made to follow `flag`, chunk by chunk. On its own, dask might put it off and hold all fluxes meanwhile.
+    """
     facts = ("first_time", "last_time", "averaging_period")
-    if not all(name in ds.variables and ds[name].dims == ("site",) for name in facts):
+    if set(flag.dims) != {"site", "time"} or not all(
+        n in ds.variables and ds[n].dims == ("site",) for n in facts
+    ):
         return None
-    chunks = next(
-        (v.chunksizes for v in ds.variables.values() if {"site", "time"} <= v.chunksizes.keys()), {}
-    )
+    lead = da.asarray(flag.transpose("site", "time").data)
     first, last, minutes = (ds[name].values for name in facts)
     step = np.nan_to_num(minutes * 60, nan=1).round().astype(np.int64)
-    by_site = [
-        x for values in (first, last, step) for x in (da.from_array(values, (chunks.get("site", 1),)), "s")
-    ]
-    time = da.from_array(ds["time"].values, (chunks.get("time", -1),))
-    found = da.blockwise(_on_axis, "st", time, "t", *by_site, meta=np.empty((0, 0), bool))
+    by_site = [x for values in (first, last, step) for x in (da.from_array(values, lead.chunks[:1]), "s")]
+    time = da.from_array(ds["time"].values, lead.chunks[1:])
+    found = da.blockwise(_on_axis, "st", lead, "st", time, "t", *by_site, meta=np.empty((0, 0), bool))
     return xr.DataArray(found, dims=("site", "time"))
 
 

@@ -2,13 +2,11 @@
 
 import logging
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-import dask
-import dask.core
 import dask.system
 from dask.callbacks import Callback
 from rich.console import Console
@@ -42,8 +40,8 @@ def running(lazy: bool, workers: int | None = None, scheduler: str | None = None
         stack.enter_context(bar)
         if client is None:
             stack.enter_context(_ThreadProgress(bar))
-        else:
-            stack.enter_context(dask.config.set(scheduler=partial(_on_cluster, client, bar)))
+        elif console.is_terminal:
+            stack.enter_context(_cluster_progress(client, bar))
         yield
 
 
@@ -69,7 +67,7 @@ def _client(workers: int | None, address: str | None) -> Iterator[Any]:
         elif not target.strip():
             raise XmoError("--scheduler is empty. Give an address such as tcp://127.0.0.1:8786.")
         try:
-            client = distributed.Client(target, timeout=_PATIENCE, set_as_default=False)
+            client = distributed.Client(target, timeout=_PATIENCE)
         except (OSError, ValueError, TypeError) as error:
             raise XmoError(
                 f"No dask scheduler answers at {address} ({error}). Check the address, such as tcp://127.0.0.1:8786."
@@ -86,24 +84,28 @@ def _client(workers: int | None, address: str | None) -> Iterator[Any]:
             ) from error
 
 
-def _on_cluster(client: Any, bar: Progress, graph: Any, keys: Any, **options: Any) -> Any:
-    """A dask scheduler that hands the graph to the cluster, and counts its results as they come."""
-    from distributed import as_completed
+def _task_counts(dask_scheduler: Any) -> tuple[int, int]:
+    """How many of the scheduler's tasks are done, and how many there are."""
+    groups = [group.states for group in dask_scheduler.task_groups.values()]
+    done = sum(states[state] for states in groups for state in ("memory", "released", "forgotten"))
+    return done, sum(sum(states.values()) for states in groups)
 
-    nested = client.get(graph, keys, sync=False)
-    futures = list({future.key: future for future in dask.core.flatten([nested])}.values())
-    task = bar.add_task("", total=len(futures))
+
+@contextmanager
+def _cluster_progress(client: Any, bar: Progress) -> Iterator[None]:
+    stopped, task = threading.Event(), bar.add_task("", total=None)
+
+    def follow() -> None:
+        with suppress(Exception):  # the bar may stand still, but must never end a run
+            while not stopped.wait(0.5):
+                done, total = client.run_on_scheduler(_task_counts)
+                bar.update(task, completed=done, total=total + 1)
+
+    threading.Thread(target=follow, daemon=True).start()
     try:
-        for future in as_completed(futures, loop=client.loop):
-            if future.status == "error":
-                future.result()
-            bar.advance(task)
-        return client.gather(nested)
-    except BaseException:
-        client.cancel(futures)
-        raise
+        yield
     finally:
-        bar.remove_task(task)
+        stopped.set()
 
 
 class _ThreadProgress(Callback):

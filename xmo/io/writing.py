@@ -70,14 +70,16 @@ def write(
             opened = zarr_sink(ds, draft, chunks)
         else:
             opened = netcdf_sink(ds, draft, chunks, shares_memory=_shares_memory())
-        with opened as (sink, variables), _own_threads():
+        with opened as (sink, variables), _own_threads() as options:
             tasks = _tasks(
                 _Task(sink, draft.parent, {k: v.dims for k, v in variables.items()}, chunks), variables
             )
-            return compute_together(alongside or {}, *tasks)
+            return compute_together(alongside or {}, *tasks, **options)
 
 
-def compute_together(datasets: Mapping[str, xr.Dataset], *also: da.Array) -> dict[str, xr.Dataset]:
+def compute_together(
+    datasets: Mapping[str, xr.Dataset], *also: da.Array, **options: Any
+) -> dict[str, xr.Dataset]:
     """Compute Datasets and arrays from one graph.
 
     dask optimizes each kind of collection on its own, which would fuse, and so repeat, the work that they share.
@@ -88,7 +90,7 @@ def compute_together(datasets: Mapping[str, xr.Dataset], *also: da.Array) -> dic
         for name, variable in ds.variables.items()
         if variable.chunks is not None
     }
-    done = dask.compute(*lazy.values(), *also)
+    done = dask.compute(*lazy.values(), *also, **options)
     results = {label: ds.copy() for label, ds in datasets.items()}
     for (label, name), values in zip(lazy, done, strict=False):
         results[label].variables[name].data = np.asarray(values)
@@ -120,11 +122,11 @@ def _shares_memory() -> bool:
 
 
 @contextmanager
-def _own_threads() -> Iterator[None]:
+def _own_threads() -> Iterator[dict[str, Any]]:
     """After an error dask's shared threads would go on writing, into a draft that is being removed."""
     count = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
-    with ThreadPoolExecutor(count) as pool, dask.config.set(pool=pool if _shares_memory() else None):
-        yield
+    with ThreadPoolExecutor(count) as pool:
+        yield {"pool": pool} if dask.base.get_scheduler() in (None, dask.threaded.get) else {}
 
 
 @dataclass(frozen=True)
@@ -158,7 +160,8 @@ def _tasks(task: _Task, variables: Mapping[Hashable, xr.Variable]) -> list[da.Ar
     axes = {dim: axis for axis, dim in enumerate(sizes)}
     arguments: list[Any] = []
     for dim, step in task.chunks.items():
-        arguments += [da.arange(0, sizes[dim], step, chunks=1), (axes[dim],)]
+        # As data, not as tasks: dask may put off a task that has no inputs, and hold all chunks until it has run.
+        arguments += [da.from_array(np.arange(0, sizes[dim], step), chunks=1), (axes[dim],)]
     for variable in variables.values():
         chunked = variable.chunk({dim: task.chunks.get(dim, -1) for dim in variable.dims})
         arguments += [chunked.data, tuple(axes[dim] for dim in variable.dims)]

@@ -1,6 +1,7 @@
 """The quick way through clean delimited text. At anything unusual it raises `pyarrow.ArrowInvalid`."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -12,25 +13,29 @@ _NULLS = ["", "NA", "N/A", "#N/A", "NULL", "null", "na", "n/a"]
 _LINE_END, _QUOTE = b'\n"'
 
 
+@lru_cache(maxsize=64)
+def _edges(kept: tuple[int, ...]) -> np.ndarray:
+    """For each run of adjacent cells, the cell before it and its own last, whose delimiter it takes along."""
+    runs = np.split(np.array(kept), np.flatnonzero(np.diff(kept) > 1) + 1)
+    return np.array([position for run in runs for position in (run[0] - 1, run[-1])])
+
+
 def narrowed(block: memoryview, delimiter: str, cells: int, kept: Sequence[int]) -> pa.Buffer | None:
     """The lines with only the cells `kept`, the last among them; or None unless all lines are plain and whole.
 
-    pyarrow copies every cell of a line, asked for or not. Cutting a line of 230 cells down to 25 first halves
-    the time of reading it.
+    pyarrow copies every cell of a line, asked for or not. Cutting a line of 230 cells down to 25 first saves
+    two fifths of the time.
     """
     text = np.frombuffer(block, np.uint8)
     line_ends = text == _LINE_END
     rows = np.count_nonzero(line_ends)
-    if not line_ends[-1] or (text == _QUOTE).any():
+    if not line_ends[-1] or _QUOTE in block.obj:  # type: ignore[operator]
         return None
     line_ends |= text == ord(delimiter)
     ends = np.flatnonzero(line_ends)
     if len(ends) != rows * cells or (text[ends[cells - 1 :: cells]] != _LINE_END).any():
         return None
-    runs = np.split(np.array(kept), np.flatnonzero(np.diff(kept) > 1) + 1)
-    # Each run of cells starts after the cell before it, and takes its last delimiter along.
-    edges = [position for run in runs for position in (run[0] - 1, run[-1])]
-    bounds = (ends.reshape(rows, cells)[:, edges] + 1).astype(np.int32)
+    bounds = ends.reshape(rows, cells).take(_edges(tuple(kept)), axis=1).astype(np.int32) + 1
     if kept[0] == 0:
         bounds[:, 0] = np.append(0, bounds[:-1, -1])
     spans = pa.Array.from_buffers(

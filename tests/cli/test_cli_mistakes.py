@@ -32,6 +32,7 @@ TOWER = "{tower} --measurement-height 3 --canopy-height 0.3"
         (f"fluxes {TOWER} --exclude-sectors north", "350-20"),
         (f"fluxes {TOWER} --by stabilty", "stability"),
         (f"fluxes {TOWER} --by wind_speed=low,high", "edges"),
+        (f"fluxes {TOWER} --resamples 100001", "1 to 100,000"),
         (f"fluxes {TOWER} --confidence 95", "--confidence"),
         (f"fluxes {TOWER} --calibration fit.nc", "fit.nc"),
         (f"fluxes {TOWER} --calibration {{tower}}", "XX-Aaa.csv"),
@@ -40,6 +41,7 @@ TOWER = "{tower} --measurement-height 3 --canopy-height 0.3"
         (f"fluxes {TOWER} --workers 2 --scheduler tcp://127.0.0.1:8786", "only one"),
         (f"fluxes {TOWER} -o out.xlsx", ".nc or .zarr or .csv"),
         (f"fluxes {TOWER} -o nowhere/out.nc", "no folder"),
+        (f"fluxes {TOWER} -o '~no such user/out.nc'", "no folder"),
         (f"fluxes {TOWER} -o . --overwrite", "a folder"),
         (f"fluxes {TOWER} -o {{tower}} --overwrite", "it is an input"),
         (f"fluxes {TOWER} -o {'x' * 300}.nc", "too long"),
@@ -90,6 +92,16 @@ def test_an_output_is_replaced_only_on_request(run, tower):
 def test_a_missing_extra_is_named(run, archive, monkeypatch, module, words, extra):
     monkeypatch.setitem(sys.modules, module, None)
     assert f"'{extra}' extra" in run(*words.split(), *archive, code=1).err
+
+
+@pytest.mark.parametrize("suffix", ["nc", "zarr"])
+def test_a_store_with_damaged_chunks(run, archive, suffix):
+    run("convert", *archive, "-o", f"towers.{suffix}")
+    path = Path("towers.nc" if suffix == "nc" else "towers.zarr/wind_speed/0.0")
+    content = path.read_bytes()
+    kept = len(content) // 2 if suffix == "nc" else 20
+    path.write_bytes(content[:kept] + b"\xff" * 4000 + content[kept + 4000 :])
+    assert "damaged" in run("convert", f"towers.{suffix}", "-o", "again.nc", code=1).err
 
 
 def test_a_fault_of_xmo_has_its_own_exit_code_and_a_traceback_on_request(run, monkeypatch):

@@ -31,6 +31,7 @@ from xmo.cli.options import (
 from xmo.cli.running import running
 from xmo.errors import MissingExtraError, XmoError, require
 from xmo.io.writing import SUFFIXES, check_output, compute_together, write
+from xmo.io.writing_whole import check_target
 from xmo.labelled import units
 from xmo.labelled.inputs import Inputs as Found
 from xmo.labelled.results import ROLE
@@ -289,9 +290,9 @@ def _check_outputs(
     for path, suffixes in outputs:
         if path is not None:
             check_output(path, overwrite=overwrite, inputs=inputs, suffixes=suffixes)
-            if path.resolve() in taken:
+            if (target := check_target(path, overwrite=True)) in taken:
                 raise XmoError(f"Two outputs are both named {path}. Give each its own name.")
-            taken.add(path.resolve())
+            taken.add(target)
 
 
 def _require_report() -> None:

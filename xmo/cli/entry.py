@@ -1,6 +1,7 @@
 """The entry point: how a command starts, warns, fails and is stopped."""
 
 import os
+import re
 import signal
 import sys
 import threading
@@ -39,6 +40,8 @@ def _explain(error: Exception) -> int:
         tell("Error", for_shell(str(error)))
     elif isinstance(error, OSError):
         tell("Error", str(error))
+    elif isinstance(error, RuntimeError) and re.search("NetCDF|blosc", str(error)):
+        tell("Error", f"A stored archive is damaged ({error}). Copy or convert it again.")
     elif isinstance(error, MemoryError):
         tell("Error", "Out of memory. Give fewer files, or run xmo convert on them first.")
     else:

@@ -19,6 +19,7 @@ _KEYWORD = re.compile(rf"""(?<!\w)'[^'\n]*'|(?<![\w=-])({_KEYWORDS})=({_LITERAL}
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 #: Advice that only Python can follow, and its counterpart here.
 _ADVICE = {
+    r"^Cannot assign: |^In variables=, (?=.* is not a column)": "",
     r"Use xmo\.open_archive\.": "Leave --one-site out.",
     r"Set ds\[(.+?)\]\.attrs\['units'\], to (.+?) for example": r"Give it, as in units={\1: \2}",
     r"correct its 'units' attribute": "correct it with --units",

@@ -122,7 +122,7 @@ SCORING = Group(
     Option("bowen", None, "Score against H and LE scaled to close the energy balance."),
     Option("confidence", "LEVEL", "Of intervals from a bootstrap over days, such as 0.95.", values.number),
     Option("block_days", "DAYS", "Consecutive days that the bootstrap keeps together.", values.whole(1)),
-    Option("resamples", "COUNT", "The size of the bootstrap.", values.whole(1)),
+    Option("resamples", "COUNT", "The size of the bootstrap.", values.whole(1, 100_000)),
     Option("seed", "NUMBER", "The seed of its draws.", values.whole(0)),
 )
 

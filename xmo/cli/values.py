@@ -19,10 +19,12 @@ def number(text: str) -> float:
     return float(text)
 
 
-def whole(least: int) -> Callable[[str], int]:
+def whole(least: int, most: float = math.inf) -> Callable[[str], int]:
     def parse(text: str) -> int:
-        if not re.fullmatch(r"\d{1,18}", text.strip()) or int(text) < least:
-            raise ValueError(f"a whole number, {least} or more")
+        if not re.fullmatch(r"\d{1,18}", text.strip()) or not least <= int(text) <= most:
+            raise ValueError(
+                f"a whole number, {least} " + ("or more" if most == math.inf else f"to {most:,}")
+            )
         return int(text)
 
     return parse

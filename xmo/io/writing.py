@@ -105,7 +105,9 @@ def _chunks(ds: xr.Dataset) -> dict[Hashable, int]:
     times = _even(ds, "time", _RECORDS) or -(-size // -(-size // TIME_CHUNK))
     if "site" not in ds.dims:
         return {"time": times}
-    return {"site": _even(ds, "site", _RECORDS // times) or 1, "time": times}
+    # Several sites share a task only with all their times, so that the tasks follow the order of the records.
+    sites = _even(ds, "site", _RECORDS // times) if times >= size else None
+    return {"site": sites or 1, "time": times}
 
 
 def _even(ds: xr.Dataset, dim: str, most: int) -> int | None:

@@ -14,10 +14,15 @@ PathLike = str | os.PathLike[str]
 _ZARR_MARKERS = ("zarr.json", ".zgroup")
 
 
+def _real(path: PathLike) -> Path:
+    # Path's own methods raise RuntimeError at an unknown ~user or a loop of links.
+    return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111
+
+
 def check_target(path: PathLike, *, overwrite: bool = False, inputs: Iterable[PathLike] = ()) -> Path:
     """The real place of an output, if it may be written. Call it before any long computation."""
     try:
-        target = Path(os.path.realpath(Path(path).expanduser()))
+        target = _real(path)
         _check_inputs(path, target, inputs)
         if not target.parent.is_dir():
             raise XmoError(f"Cannot write {path}: there is no folder {target.parent}. Create it first.")
@@ -41,7 +46,7 @@ def check_target(path: PathLike, *, overwrite: bool = False, inputs: Iterable[Pa
 def _check_inputs(path: PathLike, target: Path, inputs: Iterable[PathLike]) -> None:
     """Refuse an output that is an input under any name, holds one, or lies in an input's Zarr store."""
     for name in inputs:
-        source = Path(name).expanduser().resolve()
+        source = _real(name)
         same = target.exists() and source.exists() and target.samefile(source)
         if same or (target.is_dir() and source.is_relative_to(target)) or target.is_relative_to(source):
             what = "it is an input" if same else f"that would change the input {name}"

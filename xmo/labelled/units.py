@@ -94,7 +94,8 @@ def _terms(text: str) -> tuple[float, list[tuple[str, int]]] | None:
     if text.lower() in _NO_UNIT:
         return 1.0, []
     text = re.sub(r"/\s*\(([^()/]*)\)", lambda m: "/" + "/".join(re.split(r"[\s*.]+", m[1].strip())), text)
-    factor, position, terms = 1.0, 0, []
+    factor, position = 1.0, 0
+    terms: list[tuple[str, int]] = []
     if leading := re.match(_NUMBER, text):
         factor, position = float(leading[0]), leading.end()
     while position < len(text):

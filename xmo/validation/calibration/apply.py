@@ -1,7 +1,7 @@
 """`calibration=`: a plan whose kernel takes its parameters from a fit. No measured flux is read."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from xmo.labelled.vocabulary import TERMS
 from xmo.methods import provenance
 from xmo.methods.choices import Choices
 from xmo.methods.plan import Plan
+from xmo.methods.uncertainty import Change
 from xmo.physics.arrays import Array, take
 from xmo.validation.calibration import stored
 from xmo.validation.calibration.concerns import at_towers
@@ -49,13 +50,11 @@ class CalibratedKernel:
     def choices(self) -> Choices:
         return self.kernel.choices
 
-    def _of_tower(
-        self, tower: float, block: Block, last: Callable[[Block], Block] | None
-    ) -> dict[str, Array]:
+    def _of_tower(self, tower: float, block: Block, last: Change | None) -> dict[str, Array]:
         model, setting = self.models[int(tower)], Setting(block, self.choices)
         return model.run(self.kernel, setting, model.local_values(setting), last)
 
-    def adjusted(self, block: Block, last: Callable[[Block], Block] | None) -> dict[str, Array]:
+    def adjusted(self, block: Block, last: Change | None) -> dict[str, Array]:
         """The results, with `last` applied to the block once the fitted values are in it."""
         towers = block["tower"]
         if towers.size == 1:

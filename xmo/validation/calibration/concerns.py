@@ -48,7 +48,7 @@ def concerns(fit: xr.Dataset, fitter: Fitter) -> list[str]:
         if name in fit and not fit[name].ndim:
             value = f" ({float(fit[name]):.3g} {PARAMETERS[name].unit})".replace(" 1)", ")")
         note(
-            status == WEAK,
+            (status == WEAK) & (not PARAMETERS[name].empirical),
             f"The data do not identify {name}{{at}}. Its value{value} leans on the first guess.",
         )
         note(status == AT_BOUND, f"{name} sits at a bound{{at}}{value}, so it makes up for something else.")

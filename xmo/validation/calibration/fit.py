@@ -15,10 +15,10 @@ from xmo.labelled.vocabulary import OBSERVED
 from xmo.methods.fluxes import plan_fluxes
 from xmo.methods.plan import Plan
 from xmo.validation.calibration import stored
+from xmo.validation.calibration.concerns import concerns
 from xmo.validation.calibration.inputs import added_inputs, per_tower, planned
 from xmo.validation.calibration.parameters import PARAMETERS, PERIODS
 from xmo.validation.calibration.tower import FEWEST, FLUXES, Fitter, applicable
-from xmo.validation.calibration.concerns import concerns
 from xmo.validation.clock import clock_of
 from xmo.validation.observations import as_input, observed, selection
 

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from xmo.methods import state
 from xmo.physics import stability
 from xmo.physics.arrays import Array
 from xmo.physics.spans import Span, bracket
 from xmo.validation.calibration.model import MOST_DISPLACEMENT, Setting
 
-_TRIALS = 96
+_TRIALS = 61
 _FEWEST = 50
 #: Weaker winds (m/s), and stronger stability at the sensor's height above the ground, are left out.
 _LEAST_WIND, _STRONGEST = 1.5, 1.0
@@ -19,22 +18,25 @@ def martano(setting: Setting, friction_velocity: Array, sensible_heat_flux: Arra
 
     Both are NaN if that d is at an end of the search, as the data then do not identify it.
     """
-    k, block = setting.choices.von_karman, setting.block
-    pressure = np.fmax.reduce(np.atleast_2d(state.pressure(block)[0]))
-    buoyancy = stability.buoyancy_flux(sensible_heat_flux, None, setting.warmth.value, pressure, None)
+    k, given = setting.choices.von_karman, setting.records
+    buoyancy = given.problem.per_kelvin * sensible_heat_flux / (given.density * given.heat_capacity)
     inverse = stability.inverse_obukhov_length(friction_velocity, buoyancy, k)
     height, wind, inverse = np.broadcast_arrays(setting.wind.height, setting.wind.value, inverse)
     used = (wind >= _LEAST_WIND) & (np.abs(height * inverse) <= _STRONGEST)
     if used.sum() < _FEWEST:
         return np.nan, np.nan
     height, inverse, ratio = height[used], inverse[used], (k * wind / friction_velocity)[used]
-    neutral = Span.between(False, np.ones(1), np.full(1, 1e-12))
 
     def log_roughness(d: float) -> Array:
-        psi = neutral.log - bracket(neutral, setting.choices.functions, (height - d) * inverse)
-        return np.log(height - d) - ratio - psi
+        """ln z0m of each record. The term psi(z0m/L), which Martano drops, takes z0m from the pass before."""
+        z, logarithm = height - d, np.log(height - d) - ratio
+        for _ in range(3):
+            span = Span.between(False, np.ones(1), np.exp(logarithm.mean()) / z)
+            logarithm = np.log(z) - ratio - span.log + bracket(span, setting.choices.functions, z * inverse)
+        return logarithm
 
-    trials = np.linspace(0, MOST_DISPLACEMENT * height.min(), _TRIALS)
+    canopy = np.fmax.reduce(setting.ground.canopy)
+    trials = np.linspace(0, np.fmin(canopy, MOST_DISPLACEMENT * height.min()), _TRIALS)
     best = int(np.argmin([log_roughness(d).std() for d in trials]))
     if best in (0, _TRIALS - 1):
         return np.nan, np.nan

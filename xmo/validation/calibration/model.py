@@ -1,6 +1,6 @@
 """How fitted values change the inputs of a flux kernel. Fitting and applying a fit both go through here."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,9 @@ import numpy as np
 from xmo.labelled.blockwise import Block
 from xmo.methods import records, sensors, site, state
 from xmo.methods.choices import Choices
+from xmo.methods.records import Records
 from xmo.methods.sensors import Reading
+from xmo.methods.uncertainty import Change
 from xmo.physics import air, kb_inverse
 from xmo.physics.arrays import Array, fill, shared
 from xmo.physics.exchange import TYPICAL
@@ -69,8 +71,12 @@ class Setting:
         return np.maximum(self.block.get("sunshine", shared(np.nan)), 0)
 
     @cached_property
+    def records(self) -> Records:
+        return records.read(self.block, self.choices, needs_roughness=False)
+
+    @property
     def temperature_difference(self) -> Array:
-        return records.read(self.block, self.choices, needs_roughness=False).problem.heat.amount
+        return self.records.problem.heat.amount
 
     def position(self, axis: str) -> Array:
         return self.block.get(axis, shared(np.nan))
@@ -108,7 +114,7 @@ class Model:
         kernel: Any,
         setting: Setting,
         values: Values,
-        last: Callable[[Block], Block] | None = None,
+        last: Change | None = None,
     ) -> dict[str, Array]:
         """The kernel's results with `values`. `last` may change the block once more before it."""
         block = dict(setting.block)
@@ -120,7 +126,7 @@ class Model:
             coefficient = float(values["kb_inverse_coefficient"][0])
             model = replace(kernel.choices.heat_model, coefficient=coefficient)
             kernel = replace(kernel, choices=replace(kernel.choices, heat_model=model))
-        results = dict(kernel(block if last is None else last(block)))
+        results = dict(kernel(block if last is None else last(block, kernel.choices)))
         flag = results["flag"]
         results["flag"] = flag | mark((assumed | (not self.values)) & ~has(flag, FAILED), Flag.ASSUMED_INPUT)
         return results

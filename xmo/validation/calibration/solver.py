@@ -16,6 +16,8 @@ from xmo.validation.calibration.parameters import interpolated
 #: The loss is quadratic for residuals below this many mean absolute errors, and linear beyond.
 _CORNER = 0.5
 _PASSES = 60
+#: Of a derivative, in prior standard deviations: far above the error that the kernel's iterations leave.
+_STEP = 1e-3
 #: A pass that lowers the loss, a negative log-probability, by less than this is the last.
 _TOLERANCE = 0.02
 #: The weight that holds the mean of a term's departures over all records at zero.
@@ -133,7 +135,7 @@ class Regression:
         """Of the estimates by each term, shaped (terms, fluxes, records)."""
         values, rows = self._values(x), []
         for number, term in enumerate(self.terms):
-            step = 1e-5 * term.prior * (1 if x[number] - term.low < term.high - x[number] else -1)
+            step = _STEP * term.prior * (1 if x[number] - term.low < term.high - x[number] else -1)
             moved = [*values[:number], values[number] + step, *values[number + 1 :]]
             rows.append((self.model(moved) - estimates) / step)
         return np.nan_to_num(rows, posinf=0, neginf=0)

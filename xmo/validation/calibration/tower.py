@@ -11,6 +11,7 @@ from xmo.methods import sensors
 from xmo.methods.choices import Choices
 from xmo.methods.sensors import Reading
 from xmo.physics.arrays import Array, take
+from xmo.physics.flags import Flag, has
 from xmo.physics.harman import HarmanFinnigan
 from xmo.validation.calibration.martano import martano
 from xmo.validation.calibration.model import MOST_DISPLACEMENT, MOST_ROUGHNESS, Model, Setting
@@ -224,8 +225,18 @@ class Fitter:
         if not unknowns:
             return TowerFit()
 
+        unsettled = np.zeros(date.size, bool)
+
         def estimates(values: Sequence[Array]) -> Array:
-            return self._estimates(model, setting, _named(unknowns, values, model), fluxes)
+            # One record that does not converge costs more than all others, so it is not tried twice.
+            results = model.run(self.kernel, setting, _named(unknowns, values, model), leave_out)
+            unsettled[has(results["flag"], Flag.NOT_CONVERGED)] = True
+            return np.array([results[flux] for flux in fluxes])
+
+        def leave_out(block: Block, choices: Choices) -> Block:
+            if not unsettled.any():
+                return block
+            return {**block, "air_temperature": np.where(unsettled, np.nan, block["air_temperature"])}
 
         terms, floors = [item.term for item in unknowns], np.array([_FLOORS[flux] for flux in fluxes])
         solution = Regression(estimates, terms, observed, np.floor(date), located, floors).solve()

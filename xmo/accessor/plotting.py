@@ -100,8 +100,8 @@ class Plots(Part):
         estimates
             One set, several by name, or None for the observations alone.
         daily
-            Draw daily means, of the records that all series have, on days with 75 % of them. The default does
-            so for a period of more than 45 days.
+            Draw daily means, of the records that all series have, on days with 90 % of them. The default does
+            so for a period of more than 45 days, if at least half of the days with data have a mean.
 
         Examples
         --------

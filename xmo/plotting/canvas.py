@@ -98,7 +98,7 @@ class Canvas:
         data = data.assign_attrs(stored_attributes())
         if not data["n"].sum() > 0:
             raise NothingToDrawError(f"There is nothing to draw: {empty}.")
-        dims = [dim for dim in (SITE if facet else None, across) if dim in data.dims]
+        dims = [dim for dim in ((SITE, across) if facet else (across,)) if dim in data.dims]
         cells = [dict(zip(dims, i, strict=True)) for i in product(*(range(data.sizes[d]) for d in dims))]
         own = self.ax is None
         with mpl.rc_context({**(style.own_style() if own else {}), "text.usetex": False}):

@@ -65,7 +65,7 @@ def _histograms(records: Records, fluxes: int, edges: Sequence[Array] | None) ->
     for table, pair, own in zip(counts, pairs, edges, strict=True):
         x, y = np.floor((pair - own[0]) / (own[1] - own[0]))
         inside = (x >= 0) & (x < BINS) & (y >= 0) & (y < BINS)
-        table.flat = np.bincount((y * BINS + x)[inside].astype(np.intp), minlength=BINS**2)
+        table.flat[:] = np.bincount((y * BINS + x)[inside].astype(np.intp), minlength=BINS**2)
     return {"count": (("flux", "y", "x"), counts), "edges": (("flux", "edge"), np.array(edges))}
 
 

@@ -32,14 +32,15 @@ def _cycle(records: Records, shape: tuple[int, int], step: int) -> Summary:
         [binned(row, slots, SLOTS) for row in values], ("flux", SERIES, "slot"), (*shape, SLOTS)
     )
     hours = np.bincount(slots, middle / HOUR, SLOTS) / np.bincount(slots, minlength=SLOTS)
-    return summary | {"hour": ("slot", hours)}
+    return summary | {"hour": ("slot", hours), "interval_minutes": ((), 60 * step / HOUR)}
 
 
 def _panel(ax: Axes, part: xr.Dataset) -> Legend:
     legend: Legend = {}
     used = part["n"].sum(SERIES).values > 0
-    # A slot that is empty between neighbours at the usual distance stays, as a gap in the line.
-    every = max(int(np.gcd.reduce(np.diff(np.flatnonzero(used)))), 1) if used.sum() > 1 else 1
+    # An hourly tower fills every other slot. Any other empty slot stays, as a gap in the line.
+    slots = max(int(part["interval_minutes"] * SLOTS // (24 * 60)), 1)
+    every = int(np.gcd.reduce([slots, *np.diff(np.flatnonzero(used))]))
     part = part.isel(slot=slice(np.argmax(used) % every, None, every)).dropna("slot", subset=["hour"])
     bands = part.sizes[SERIES] <= _MOST_BANDS
     for position, name in enumerate(part[SERIES].values):

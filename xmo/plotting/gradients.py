@@ -109,11 +109,9 @@ def _panel(ax: Axes, part: xr.Dataset) -> Legend:
     legend: Legend = {"records": Line2D([], [], marker="o", linestyle="none", **dots)}  # type: ignore[arg-type]
     low, high = _RANGE
     zeta, median = part["median_zeta"].values, part["median"].values
-    bars = ax.vlines(
-        zeta, *(part[f"{end}_quartile"].clip(low / 2) for end in ("lower", "upper")), style.INK, lw=0.9
-    )
+    feet, heads = (part[f"{end}_quartile"].clip(low / 2) for end in ("lower", "upper"))
+    ax.vlines(zeta, feet, heads, color=style.INK, linewidth=0.9, zorder=3)
     (points,) = ax.plot(zeta, median, "o", color=style.INK, markersize=3.8, markerfacecolor="white", zorder=4)
-    bars.set_zorder(3)
     legend["median, 25\N{EN DASH}75 %"] = points
     if (below := median < low).any():
         ends = ax.plot(zeta[below], np.full(below.sum(), low), "v", color=style.INK, ms=4, clip_on=False)

@@ -108,6 +108,24 @@ def _median(values: Array) -> float:
     return float(np.median(values[np.isfinite(values)])) if np.isfinite(values).any() else np.nan
 
 
+def _on_shared_heights(records: Records, fitted: Array, solved: Array) -> tuple[Array, Array]:
+    """Heights that all solved records reach, and their profiles there. Their own heights move with the canopy."""
+    if not solved.any():
+        return np.full(POINTS, np.nan), fitted
+    d = records["displacement_height"][:, np.newaxis]
+    bottom, top = (records["fitted_height"][:, [end]] for end in (0, -1))
+    usual = np.median(d[solved])
+    above = np.log([bottom[solved].max() - usual, top[solved].min() - usual])
+    heights = usual + np.exp(np.linspace(above[0], above[1], POINTS))
+    place = np.round(
+        (POINTS - 1) * np.log((heights - d) / (bottom - d)) / np.log((top - d) / (bottom - d)), 3
+    )
+    inside = (place >= 0) & (place <= POINTS - 1)
+    place = np.where(inside, place, 0)
+    low, high = (np.take_along_axis(fitted, end(place).astype(np.intp), 1) for end in (np.floor, np.ceil))
+    return heights, np.where(inside, low + place % 1 * (high - low), np.nan)
+
+
 def _means(records: Records, quantities: tuple[str, ...]) -> Summary:
     """Means over the records that have every level, so that no kink comes from gaps at one of them."""
     columns: dict[str, list[Array]] = {
@@ -116,6 +134,7 @@ def _means(records: Records, quantities: tuple[str, ...]) -> Summary:
     for quantity in quantities:
         measured, fitted = records[f"measured {quantity}"], records[f"fitted {quantity}"]
         solved = records[CHOSEN] & np.isfinite(fitted[:, -1])
+        heights, fitted = _on_shared_heights(records, fitted, solved)
         # A level that most records lack is left out, and so is a height that a few cannot be extended to.
         levels = np.isfinite(measured[solved]).sum(axis=0) >= 0.5 * solved.sum()
         for position in range(len(CLASSES)):
@@ -125,7 +144,7 @@ def _means(records: Records, quantities: tuple[str, ...]) -> Summary:
             columns["measured"].append(_mean(measured, rows, levels))
             columns["height"].append(_mean(records[f"height {quantity}"], rows, levels))
             columns["fitted"].append(_mean(fitted, rows, points))
-            columns["fitted_height"].append(_mean(records["fitted_height"], rows))
+            columns["fitted_height"].append(heights)
             columns["n"].append(rows.sum())
     last = {"n": (), "measured": ("level",), "height": ("level",)}
     summary: Summary = {
@@ -173,7 +192,8 @@ def _panel(ax: Axes, part: xr.Dataset) -> Legend:
     highest, canopy = float(part["fitted_height"].max()), float(part["canopy_height"])
     lowest = float(np.fmin(part["fitted_height"].where(part["fitted"].notnull()).min(), part["height"].min()))
     bottom, top = 0.0, 1.05 * max(highest, min(np.nan_to_num(part["sublayer_height"]), 1.4 * highest))
-    if lowest > 0 and not canopy > highest / 15:  # over a low surface, the profile is a line in ln z
+    # Over a low surface, the profile is a line in ln z.
+    if 0 < lowest < highest / 4 and not canopy > highest / 15:
         bottom, top = 0.6 * lowest, 1.25 * highest
         ax.set_yscale("log")
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if top < 1000 * bottom else (1,)))

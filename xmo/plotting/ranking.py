@@ -41,7 +41,7 @@ def table_of(ds: xr.Dataset, scores: xr.Dataset, flux: Any) -> xr.Dataset:
     if "flux" not in scores.dims:
         scores = scores.expand_dims("flux")
     scores = scores.sel(flux=chosen_fluxes(flux, list(scores["flux"].values), "The scores have no {}."))
-    if SITE in scores.indexes and SITE in ds.coords:
+    if SITE in scores.xindexes and SITE in ds.coords:
         shared = np.isin(scores[SITE].values, ds[SITE].values)
         scores = scores.isel({SITE: shared}) if shared.any() else scores
     elif SITE in ds.attrs and SITE not in ds.dims:

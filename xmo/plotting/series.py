@@ -75,7 +75,8 @@ class Series:
             raise XmoError("This figure needs estimates, such as ds.mo.fluxes(), as its first argument.")
         if len(given) > 1 and not several:
             raise XmoError(f"This figure shows one set of estimates; got {len(given)}. Draw each on its own.")
-        values, offered = {}, set(style.FLUXES)
+        values: dict[tuple[str, str], xr.Variable] = {}
+        offered = set(style.FLUXES)
         for name, source in given.items():
             subject = "the estimates" if name == ESTIMATED else f"the estimates {name!r}"
             values |= {(name, key): a.variable for key, a in estimated(inputs.ds, source, subject).items()}
@@ -127,9 +128,9 @@ class Series:
 
 def like_dataset(fluxes: xr.Dataset, ds: xr.Dataset) -> xr.Dataset:
     """`fluxes` at any single label that the Dataset has been cut down to."""
-    single = {dim: ds[dim].values[()] for dim in fluxes.indexes if dim in ds.coords and ds[dim].ndim == 0}
+    single = {dim: ds[dim].values[()] for dim in fluxes.xindexes if dim in ds.coords and ds[dim].ndim == 0}
     for dim, label in single.items():
-        if label not in fluxes.indexes[dim]:
+        if label not in fluxes[dim].values:
             raise XmoError(f"The Dataset is at {dim}={label}, which the fluxes do not have.")
     return fluxes.sel(single)
 

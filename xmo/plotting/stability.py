@@ -69,7 +69,8 @@ def _panel(ax: Axes, part: xr.Dataset) -> Legend:
     single = part.sizes[SERIES] == 1
     for position, name in enumerate(part[SERIES].values):
         one, color = part.isel({SERIES: position}), lines.line_style(part, position)["color"]
-        look = {"marker": style.MARKERS[position % len(style.MARKERS)], "markersize": 3.5, "linewidth": 1.3}
+        marker = style.MARKERS[position % len(style.MARKERS)]
+        look: dict[str, Any] = {"marker": marker, "markersize": 3.5, "linewidth": 1.3}
         if single:
             spread = (one["bias"] - one["centered_rmse"], one["bias"] + one["centered_rmse"])
             ax.fill_between(CENTERS, *spread, color=color, alpha=0.16, linewidth=0)

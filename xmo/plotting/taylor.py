@@ -40,7 +40,7 @@ def _frame(ax: Axes, reach: float, both_sides: bool) -> Legend:
     turn = {"xytext": (0, 20)} if both_sides else {"xytext": (20, 20), "rotation": -45}
     ax.annotate("Correlation", corner, **turn, **place)  # type: ignore[arg-type]
 
-    steps = MaxNLocator(5, steps=[1, 2.5, 5, 10]).tick_values(0, reach)
+    steps = np.array(MaxNLocator(5, steps=[1, 2.5, 5, 10]).tick_values(0, reach))
     steps = steps[steps <= reach]
     inside = Wedge((0, 0), reach, 0, np.degrees(angles[-1]), transform=ax.transData)
     half = np.linspace(0, np.pi, 181)
@@ -55,7 +55,8 @@ def _frame(ax: Axes, reach: float, both_sides: bool) -> Legend:
             ax.text(x, y, f"{radius:g}", ha="center", va="center", **look)  # type: ignore[arg-type]
     ticks = np.concatenate([-steps[:0:-1], steps]) if both_sides else steps
     ax.set_xticks(ticks, [f"{abs(tick):g}" for tick in ticks])
-    ax.set_yticks(*(([], []) if both_sides else (steps, [f"{tick:g}" for tick in steps])))
+    upward = steps[:0] if both_sides else steps
+    ax.set_yticks(upward, [f"{tick:g}" for tick in upward])
     ax.set(xlim=(-reach if both_sides else 0, reach), ylim=(0, reach), aspect="equal")
     ax.spines[["top", "right", *["left"] * both_sides]].set_visible(False)
     (star,) = ax.plot(1, 0, "*", color=style.INK, markersize=9, clip_on=False, zorder=4)
@@ -88,7 +89,8 @@ def _panel(ax: Axes, part: xr.Dataset) -> Legend:
                 "markeredgewidth": 1.2,
             }
             (point,) = ax.plot(x[i], y[i], linestyle="none", clip_on=False, zorder=3, **look)  # type: ignore[arg-type]
-            legend[style.verbatim(part[along].values[i])] = point
+            apart = "ranked_apart" in part and bool(part["ranked_apart"][i])
+            legend[style.verbatim(part[along].values[i]) + " (fewer records)" * apart] = point
     symbol = style.FLUXES[str(part["flux"].values)].symbol
     beyond = int((spread > _FARTHEST).sum())
     ax.set_xlabel(

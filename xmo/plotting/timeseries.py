@@ -21,8 +21,9 @@ from xmo.validation.clock import DAY, HOUR
 
 #: A longer period than this is drawn as daily means, unless the caller says otherwise.
 LONGEST_DAYS = 45
-#: A day has a mean if it has at least this share of its records.
-ENOUGH = 0.75
+#: A day has a mean if it has at least this share of its records. Gaps gather at night, so a lower share would
+#: raise the means of H.
+ENOUGH = 0.9
 
 
 def _daily(times: Array, values: Array, step: int) -> tuple[Array, Array]:
@@ -42,10 +43,13 @@ def _course(records: Records, shape: tuple[int, int], daily: bool | None, step: 
     used = used[np.argsort(records[TICKS][used], kind="stable")]
     times, values = records[TICKS][used], values[..., used]
     step = lines.own_step(times, step)
-    if daily is None:
-        daily = bool(times.size and step < DAY and times[-1] - times[0] > LONGEST_DAYS * DAY)
-    if daily and times.size:
-        (times, values), step = _daily(times, values, step), max(step, DAY)
+    long = bool(times.size and step < DAY and times[-1] - times[0] > LONGEST_DAYS * DAY)
+    if times.size and (daily or (daily is None and long)):
+        days, means = _daily(times, values, step)
+        # Means of a few whole days would pass for all that the tower has.
+        daily = daily or np.isfinite(means).any(axis=(0, 1)).sum() >= np.unique(times // DAY).size / 2
+        if daily:
+            times, values, step = days, means, max(step, DAY)
     breaks = np.flatnonzero(np.diff(times) > 1.5 * step) + 1
     times, values = np.insert(times, breaks, times[breaks - 1] + step), np.insert(values, breaks, np.nan, -1)
     return {
@@ -53,7 +57,7 @@ def _course(records: Records, shape: tuple[int, int], daily: bool | None, step: 
         "n": (("flux", SERIES), np.isfinite(values).sum(axis=-1)),
         "time": ("point", lines.as_dates(times)),
         "interval_minutes": ((), 60 * step / HOUR),
-        "daily": ((), daily),
+        "daily": ((), bool(daily)),
     }
 
 

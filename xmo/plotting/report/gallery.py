@@ -25,12 +25,12 @@ from xmo.plotting.flags import flags
 from xmo.plotting.profiles import profiles
 from xmo.plotting.ranking import ranking
 from xmo.plotting.report.study import inputs_among
-from xmo.plotting.report.tower import Tower, fits_itself
+from xmo.plotting.report.tower import Tower
 from xmo.plotting.report.verdict import SYMBOLS, Across
 from xmo.plotting.roughness import roughness
 from xmo.plotting.stability import stability
 from xmo.plotting.taylor import taylor
-from xmo.plotting.timeseries import timeseries
+from xmo.plotting.timeseries import ENOUGH, timeseries
 from xmo.validation.groups import SITE
 
 #: Widths in inches. A narrow figure fills a phone or half the page, and a wide one has a narrow twin for phones.
@@ -89,18 +89,19 @@ def _picture(recipe: Recipe) -> Picture:
 
 def _of_flux(tower: Tower, flux: str, leading: bool) -> Iterator[Recipe]:
     name, symbol, (ds, keywords) = tower.shown[flux], SYMBOLS[flux], tower.scored
-    group = style.FLUXES[flux].words.capitalize()
+    group, quoted = style.FLUXES[flux].words.capitalize(), Markup("<q>{}</q>").format(name)
     own = keywords | {
         k: v for k, v in inputs_among(tower.options(name) or {}).items() if k.endswith("height")
     }
-    chosen = {"estimates": tower.estimates[name], "keywords": own, "flux": flux, "where": tower.where}
+    estimates = tower.estimates[name]
+    chosen: dict[str, Any] = {"estimates": estimates, "keywords": own, "flux": flux, "where": tower.where}
 
     def recipe(
         title: str, caption: str, function: Any, until: int, wide: bool = False, **options: Any
     ) -> Recipe:
         until = until if leading else ALL
         draw = partial(function, ds, **options)
-        return Recipe(group, title, Markup(caption).format(name=name, symbol=symbol), draw, until, wide)
+        return Recipe(group, title, Markup(caption).format(name=quoted, symbol=symbol), draw, until, wide)
 
     if tower.best:
         scores = tower.study.evaluation
@@ -119,7 +120,8 @@ def _of_flux(tower: Tower, flux: str, leading: bool) -> Iterator[Recipe]:
         caption = "Estimate minus observation, against the stability that the measured fluxes give."
         yield recipe("Error and stability", caption, stability, SOME, pooled=False, **chosen)
     if leading:
-        caption = "{symbol} by {name}. Gaps are left as gaps."
+        caption = "{symbol} by {name}. Gaps are left as gaps; "
+        caption += f"a daily mean needs {100 * ENOUGH:g}\u00a0% of the day's records."
         yield recipe("Time series", caption, timeseries, ALL, True, daily=None, **chosen)
         caption = (
             "Estimate minus observation: red where {name} is too high."
@@ -156,19 +158,18 @@ def _of_site(tower: Tower) -> Iterator[Recipe]:
         )
     has_levels = Inputs(ds, keywords).vertical is not None
     if result is not None:
-        subject = f"{name} before its calibration" if fits_itself(options) else name
+        subject = tower.subject(name)
         if result.attrs["functions"] == "none":  # the scheme has no psi
             exact = {key: value for key, value in options.items() if key not in ("scheme", "calibration")}
-            result, subject = tower.result(exact), "the exact scheme"
+            result, subject = tower.result(exact), Markup("the exact scheme")
         for quantity, title in (
             ("wind_speed", "Wind profile"),
             ("potential_temperature", "Temperature profile"),
         ):
             draw = partial(profiles, ds, fluxes=result, keywords={}, quantity=quantity, where=where)
             if has_levels or quantity == "wind_speed":
-                yield Recipe(
-                    group, title, f"Means by the estimated stability, with the curves of {subject}.", draw
-                )
+                caption = Markup("Means by the estimated stability, with the curves of {}.").format(subject)
+                yield Recipe(group, title, caption, draw)
     if has_levels and tower.best:
         family = options.get("functions", "beljaars1991")
         levels = {k: v for k, v in keywords.items() if isinstance(v, list | tuple) or k not in SENSOR_HEIGHTS}
@@ -182,8 +183,8 @@ def _of_site(tower: Tower) -> Iterator[Recipe]:
                 group, title, "From two levels and the measured fluxes, with no sublayer correction.", draw
             )
     if name:
-        caption = Markup("For {}, before any screening. A full bar is all records of its period.").format(
-            name
+        caption = Markup("For {}, unscreened. A full bar is all records of its period.").format(
+            tower.subject(name)
         )
         yield Recipe(
             group, "Flags", caption, partial(flags, ds, fluxes=tower.results[name], where=None), ALL, True

@@ -52,13 +52,13 @@ class Section:
     papers: dict[str, list[str]] = field(default_factory=dict)
 
 
-def _flags(tower: Tower) -> tuple[str, xr.Dataset | None]:
+def _flags(tower: Tower) -> tuple[Markup, xr.Dataset | None]:
     for name, result in tower.results.items():
         try:
-            return name, flag_table(tower.ds, result, None)
+            return tower.subject(name), flag_table(tower.ds, result, None)
         except XmoError:  # there is no time axis
             break
-    return "", None
+    return Markup(), None
 
 
 def _section(tower: Tower, amount: int) -> Section:

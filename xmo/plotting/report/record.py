@@ -56,7 +56,7 @@ def account(tower: Tower) -> Table | None:
     return Table(["Records", *(SYMBOLS[flux] for flux in tower.best)], rows, strong=(len(rows) - 1,))
 
 
-def flag_counts(name: str, flags: xr.Dataset) -> Table:
+def flag_counts(subject: Markup, flags: xr.Dataset) -> Table:
     counts, total = flags["count"].to_series(), int(flags["n"])
     rows = [[SOLVED, "The record has fluxes", f"{counts[SOLVED]:,}", percent(counts[SOLVED], total)]]
     for flag, meaning in MEANINGS.items():
@@ -64,7 +64,11 @@ def flag_counts(name: str, flags: xr.Dataset) -> Table:
             fate = "Dropped" if flag & FAILED else "Kept"
             rows.append([key, f"{fate}: {meaning}", f"{count:,}", percent(count, total)])
     cells = [[Markup("<code>{}</code><small>{}.</small>").format(*row[:2]), *row[2:]] for row in rows]
-    return Table(["Flag", "Records", "Share"], cells, f"The flags of {name}. A record can have several.")
+    return Table(
+        ["Flag", "Records", "Share"],
+        cells,
+        Markup("The flags of {}. A record can have several.").format(subject),
+    )
 
 
 def inputs_used(tower: Tower) -> Table | None:
@@ -121,7 +125,8 @@ def assumed(tower: Tower) -> list[str]:
     for name in tower.results:
         if fits_itself(tower.options(name) or {}):
             lines.append(
-                f"for {name}, the roughness and emissivity above are only the first guess of its fits"
+                f"for {name}, whichever of these the calibration fits is only its first guess; it can also fit "
+                "sensor offsets and a minimum wind"
             )
     return lines
 
@@ -152,8 +157,8 @@ def scoring(study: Study) -> list[str]:
         )
     if "random_error" in evaluation:
         lines.append(
-            "The random error comes from pairs of records a day apart in like weather. It is the floor under any "
-            "score, and errs on the high side."
+            "The random error comes from pairs of records a day apart in like weather. It is roughly the least "
+            "mean absolute error that any estimate could reach."
         )
     return lines + [f"Left out: {line}" for line in lines_of(attrs, "left_out")]
 

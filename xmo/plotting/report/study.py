@@ -79,12 +79,12 @@ class Study:
     def at_site(self, position: int) -> "Study":
         """One site of an archive, in memory, on its own time axis."""
         ds = self.ds.isel({SITE: position})
-        if "time" in ds.indexes and {"first_time", "last_time"} <= ds.variables.keys():
+        if "time" in ds.xindexes and {"first_time", "last_time"} <= ds.variables.keys():
             ds = ds.isel(time=own_times(ds))
 
         def cut(value: Any) -> Any:
             if isinstance(value, xr.DataArray | xr.Dataset) and SITE in value.dims:
-                labelled = SITE in value.indexes and SITE in ds.coords
+                labelled = SITE in value.xindexes and SITE in ds.coords
                 value = value.sel({SITE: ds[SITE].values[()]}) if labelled else value.isel({SITE: position})
                 return value.compute()
             if isinstance(value, dict):
@@ -187,7 +187,7 @@ def resolve(
     study = Study(ds, given, shared, _checked_rules(rules), where, bowen, supplied=evaluation is not None)
     if evaluation is not None:
         _check_evaluation(study, evaluation)
-        if SITE in evaluation.indexes and SITE in ds.coords:
+        if SITE in evaluation.xindexes and SITE in ds.coords:
             evaluation = evaluation.sel({SITE: ds[SITE].values[()]})
     elif _is_observed(study):
         settings: Options = {"by": None, "pooled": False, "benchmarks": True, "baseline": None}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from markupsafe import Markup
 
 from xmo.errors import XmoError
 from xmo.labelled.inputs import Inputs, strip
@@ -110,6 +111,11 @@ class Tower:
         """A candidate's keywords of `fluxes`; None for another model's estimates."""
         own = self.study.given[name]
         return entries.merged(self.study.shared, own) if isinstance(own, dict) else None
+
+    def subject(self, name: str) -> Markup:
+        """In a sentence, whose `results` these are."""
+        before = " before its calibration" * fits_itself(self.options(name) or {})
+        return Markup("<q>{}</q>{}").format(name, before)
 
     def _estimate(self, name: str) -> xr.Dataset:
         ds, shared, own = self.ds, self.study.shared, self.study.given[name]

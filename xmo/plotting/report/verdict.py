@@ -80,13 +80,25 @@ def _against_regression(scores: xr.Dataset, best: xr.Dataset) -> Markup:
     return Markup(", significantly {} than the {}").format("better" if better else "worse", other)
 
 
+def _close_behind(scores: xr.Dataset, best: xr.Dataset) -> Markup:
+    """A winner by a hair is no advice. The first of the close ones in the list is usually the plainest."""
+    close = (scores["kind"] != "benchmark") & ~scores["ranked_apart"] & (scores[CANDIDATE] != _name(best))
+    names = scores[CANDIDATE].values[(close & (scores["mae"] <= (1 + _CLOSE) * best["mae"])).values]
+    if not names.size:
+        return Markup("")
+    text = " <q>{1}</q> comes within {2:g}\u00a0% of the best."
+    if names.size > 1:
+        text = " Another {0} come within {2:g}\u00a0% of the best, among them <q>{1}</q>."
+    return Markup(text).format(names.size, names[0], 100 * _CLOSE)
+
+
 def sentence(tower: Tower, flux: str) -> Markup:
-    """The best candidate for a flux, its error, and how it fares against regression."""
+    """The best candidate for a flux, its error, and how it fares against regression and the other candidates."""
     scores, best = tower.scores[flux], tower.best[flux]
     count = int((scores["rank"].notnull() & (scores["kind"] != "benchmark")).sum())
     claim = f"is the best of {count} candidates, with" if count > 1 else "has"
     return Markup(
-        "For the {}, <strong>{}</strong> {} a mean absolute error of <strong>{}\u00a0{}</strong>{}."
+        "For the {}, <strong>{}</strong> {} a mean absolute error of <strong>{}\u00a0{}</strong>{}.{}"
     ).format(
         FLUXES[flux].words,
         _name(best),
@@ -94,6 +106,7 @@ def sentence(tower: Tower, flux: str) -> Markup:
         number(best["mae"]),
         FLUXES[flux].plain_unit,
         _against_regression(scores, best),
+        _close_behind(scores, best),
     )
 
 
@@ -137,11 +150,6 @@ def remarks(tower: Tower, flags: xr.Dataset | None) -> list[Markup]:
     found = []
     for flux, best in list(tower.best.items())[:1]:
         scores = tower.scores[flux]
-        own = (scores["kind"] != "benchmark") & ~scores["ranked_apart"]
-        if (close := int((own & (scores["mae"] <= (1 + _CLOSE) * best["mae"])).sum()) - 1) > 0:
-            text = "For {}, {} within {:g}\u00a0% of the best, so the choice among these matters little."
-            others = "1 other candidate comes" if close == 1 else f"{close} other candidates come"
-            found.append(Markup(text).format(SYMBOLS[flux], others, 100 * _CLOSE))
         rival = best_of(scores, benchmark=True)
         if rival is not None and rival["mae"] < best["mae"] and "calibrated" not in scores["kind"].values:
             found.append(
@@ -154,7 +162,7 @@ def remarks(tower: Tower, flags: xr.Dataset | None) -> list[Markup]:
     if flags is not None and (solved := int(flags["count"].sel(flag="solved"))):
         name, result = next(iter(tower.results.items()))
         if int(flags["count"].sel(flag="in_sublayer")) > solved / 2 and result.attrs["rsl"] == "none":
-            text = "The sensors stand in the roughness sublayer, for which {} makes no correction."
+            text = "The sensors stand in the roughness sublayer, for which <q>{}</q> makes no correction."
             found.append(Markup(text).format(name))
     return found
 
@@ -193,7 +201,8 @@ class Across(NamedTuple):
     """One flux over the sites at which it was scored."""
 
     flux: str
-    #: By site: `best`, `mae`, `regression`, `random_error`, and what a Taylor diagram needs.
+    #: By site: `best` and its `mae`, the MAE of the `leader` of `candidates` and of the best `regression`,
+    #: `random_error`, and what a Taylor diagram needs.
     sites: pd.DataFrame
     #: By candidate, best first: `mean_rank`, `sites`, `wins`, `median_mae`.
     candidates: pd.DataFrame
@@ -226,7 +235,9 @@ def across_sites(evaluation: xr.Dataset, flux: str) -> Across | None:
             "median_mae": pd.DataFrame(scores["mae"].values[:, own], columns=ranks.columns).median(),
         }
     )
-    return Across(flux, sites, candidates[candidates["sites"] > 0].sort_values("mean_rank", kind="stable"))
+    candidates = candidates[candidates["sites"] > 0].sort_values("mean_rank", kind="stable")
+    sites["leader"] = scores["mae"].sel({CANDIDATE: candidates.index[0]}).values
+    return Across(flux, sites, candidates)
 
 
 def sentence_across(across: Across) -> Markup:
@@ -244,30 +255,30 @@ def sentence_across(across: Across) -> Markup:
         number(first["median_mae"]),
         flux.plain_unit,
     )
+    if first["sites"] < len(sites):
+        text += f" at the {first['sites']:.0f} that it solves"
     if compared := int(sites["regression"].notna().sum()):
         wins = int((sites["mae"] < sites["regression"]).sum())
-        text += (
-            f"; the site's best candidate has a smaller error than every regression at {wins} of {compared}"
-        )
+        text += f". A site's own best candidate has a smaller error than every regression at {wins} of "
+        text += plural(compared, "site")
     return text + "."
 
 
 def overview(across: Across, links: Mapping[int, Markup]) -> Table:
-    """A row for each site. `links` lead to their sections, by position."""
+    """A row for each site, and their medians. `links` lead to the sites' sections, by position."""
+    columns = ["leader", "mae", "regression"]
+
+    def errors(row: pd.Series) -> list[str]:
+        return [number(row[name]) if np.isfinite(row[name]) else _DASH for name in columns]
+
     rows = [
-        [
-            links[position],
-            row["best"],
-            *(
-                number(row[name], row["mae"]) if np.isfinite(row[name]) else _DASH
-                for name in ("mae", "regression", "random_error")
-            ),
-            f"{row['n']:,}",
-        ]
+        [links[position], *errors(row), row["best"], f"{row['n']:,}"]
         for position, row in across.sites.iterrows()
     ]
-    head = ["Site", "Best candidate", "MAE", "Best regression", "Random error", "Records"]
-    return Table(head, rows, Markup("Mean absolute errors in {}.").format(heading(across.flux)), words=(1,))
+    rows.append(["Median", *errors(across.sites[columns].median()), "", ""])
+    head = ["Site", across.candidates.index[0], "Site's best", "Best regression", "Site's best is", "Records"]
+    caption = Markup("Mean absolute errors in {}.").format(heading(across.flux))
+    return Table(head, rows, caption, words=(4,), strong=(len(rows) - 1,))
 
 
 def standings(across: Across) -> Table:

@@ -16,7 +16,7 @@ from xmo.methods.plan import Plan
 from xmo.physics.schemes import SCHEMES
 from xmo.validation.clock import clock_of
 from xmo.validation.folds import fold_labels
-from xmo.validation.observations import estimated
+from xmo.validation.observations import estimated, training_period
 
 Options = dict[str, Any]
 
@@ -155,10 +155,10 @@ def _unseen(kind: str, description: str, fluxes: Mapping[str, xr.Variable], seen
 
 def _given(ds: xr.Dataset, estimates: xr.Dataset | xr.DataArray) -> Candidate:
     fluxes = {name: array.variable for name, array in estimated(ds, estimates, "its Dataset").items()}
-    if "calibration_start" not in estimates.attrs:
+    if (period := training_period(estimates)) is None:
         return Candidate("external", "estimates given as they are", fluxes)
     clock = clock_of(ds, "tell which records a fit saw")
-    start, end = (np.datetime64(estimates.attrs[f"calibration_{key}"], "s") for key in ("start", "end"))
+    start, end = (np.datetime64(text, "s") for text in period)
     time = clock.ticks.astype("datetime64[us]")
     seen = xr.Variable((clock.dim,), (time >= start) & (time <= end))
     return _unseen("calibrated", "estimates by an existing fit, outside its period", fluxes, seen)

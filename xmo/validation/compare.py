@@ -10,7 +10,7 @@ from xmo.labelled.inputs import Inputs
 from xmo.validation.bootstrap import Bootstrap
 from xmo.validation.closure import closed_inputs
 from xmo.validation.groups import lay_out
-from xmo.validation.observations import check_paired, estimated, observed
+from xmo.validation.observations import check_paired, estimated, observed, training_period
 from xmo.validation.reduction import Pair, summarize
 from xmo.validation.scores import SCORES
 from xmo.validation.tables import Scoring, as_dataset, flux_coords
@@ -63,10 +63,9 @@ def compare(
     variables = summarize(pairs, layout, scoring)
     coords = {dim: label.variable for name in observations for dim, label in fluxes[name].coords.items()}
     attrs = observation_attrs(bowen, where) | (bootstrap.attrs if bootstrap else {})
-    if "calibration_start" in estimates.attrs:
-        start, end = estimates.attrs["calibration_start"], estimates.attrs["calibration_end"]
+    if period := training_period(estimates):
         attrs["comment"] = (
-            f"The estimates were calibrated on {start} to {end}; scores there are not out of sample."
+            f"The estimates were calibrated on {' to '.join(period)}; scores there are not out of sample."
         )
     return as_dataset(
         variables,

@@ -19,6 +19,7 @@ from xmo.physics.arrays import Array
 
 #: What the flux networks write for a missing value.
 _MISSING = -9999
+TRAINING_PERIOD = ("calibration_start", "calibration_end")
 
 
 def as_input(variable: xr.Variable, source: str = "") -> Input:
@@ -116,6 +117,13 @@ def estimated(ds: xr.Dataset, estimates: Any, subject: str) -> dict[str, xr.Data
             "Rename one with .rename(...)."
         )
     return fluxes
+
+
+def training_period(estimates: xr.Dataset | xr.DataArray) -> tuple[str, str] | None:
+    """The first and the last time that any calibration behind `estimates` was fitted to."""
+    parts = [estimates, *(estimates.data_vars.values() if isinstance(estimates, xr.Dataset) else ())]
+    starts, ends = ([part.attrs[key] for part in parts if key in part.attrs] for key in TRAINING_PERIOD)
+    return (min(starts), max(ends)) if starts and ends else None
 
 
 def _lined_up(ds: xr.Dataset, estimates: xr.Dataset, subject: str) -> xr.Dataset:

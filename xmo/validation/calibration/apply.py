@@ -11,7 +11,7 @@ import xarray as xr
 from xmo.errors import XmoError, warn
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
-from xmo.labelled.vocabulary import TERMS
+from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.methods import provenance
 from xmo.methods.choices import Choices
 from xmo.methods.plan import Plan
@@ -22,7 +22,7 @@ from xmo.validation.calibration.concerns import at_towers
 from xmo.validation.calibration.inputs import Planner, added_inputs, date, of_time, planned
 from xmo.validation.calibration.model import Model, Setting
 from xmo.validation.calibration.parameters import PARAMETERS, SHORTWAVE_TERMS
-from xmo.validation.observations import as_input
+from xmo.validation.observations import TRAINING_PERIOD, as_input
 
 #: Keywords that set what a fit has replaced. Any change in them is a conflict, as is one in `MODEL_ATTRS`.
 _FIRST_GUESSES = (
@@ -145,25 +145,28 @@ def _attributes(plan: Plan, fit: xr.Dataset, names: list[str], added: Mapping[st
         for line in plan.attrs["assumptions"].splitlines()
     ]
     lines = [f"shortwave_in: {added['sunshine'].source}"] if "sunshine" in added else []
-    start, end = (
-        str(np.datetime_as_string(pick(dates[~np.isnat(dates)]), "s"))
-        for pick, dates in ((np.min, np.ravel(fit["start"])), (np.max, np.ravel(fit["end"])))
-    )
     return {
         **plan.attrs,
         "inputs": "\n".join([plan.attrs["inputs"], *lines]),
         "assumptions": "\n".join(assumptions),
         "calibration": f"fitted to eddy covariance: {', '.join(names)}",
         "calibration_empirical_terms": " ".join(empirical) or "none",
-        "calibration_start": start,
-        "calibration_end": end,
+        **_period(fit),
     }
+
+
+def _period(fit: xr.Dataset) -> dict[str, str]:
+    """The attributes by which `compare` and `evaluate` know the records that the fit has seen."""
+    ends = ((np.min, np.ravel(fit["start"])), (np.max, np.ravel(fit["end"])))
+    texts = (str(np.datetime_as_string(pick(dates[~np.isnat(dates)]), "s")) for pick, dates in ends)
+    return dict(zip(TRAINING_PERIOD, texts, strict=True))
 
 
 def _warn_of_gaps(fit: xr.Dataset, ds: xr.Dataset, names: list[str], added: Mapping[str, Any]) -> None:
     if (empty := fit["start"].isnull()).any():
         warn(
-            f"The calibration has no fit{at_towers(empty)}. The fluxes there are uncalibrated, and flagged assumed_input."
+            f"The calibration has no fit{at_towers(empty)}. "
+            "The fluxes there are uncalibrated, and flagged assumed_input."
         )
     if set(names) & set(SHORTWAVE_TERMS) and "sunshine" not in added:
         warn(
@@ -212,9 +215,13 @@ def calibrated_plan(planner: Planner, ds: xr.Dataset, calibration: Any, options:
     if plan.name == "profile":  # it passes through the wind that was measured, as with gusts
         models = [replace(model, lifts_wind=False) for model in models]
     kernel = CalibratedKernel(plan.kernel, tuple(models))
-    return replace(
-        plan, kernel=kernel, inputs={**plan.inputs, **added}, attrs=_attributes(plan, fit, names, added)
-    )
+    # A flux that is taken out of its Dataset still says what it was trained on.
+    results = {
+        name: replace(result, label=result.label._replace(attrs=_period(fit))) if name in OBSERVED else result
+        for name, result in plan.results.items()
+    }
+    attrs = _attributes(plan, fit, names, added)
+    return replace(plan, kernel=kernel, inputs={**plan.inputs, **added}, results=results, attrs=attrs)
 
 
 def seen_by(calibration: Any, ds: xr.Dataset) -> xr.DataArray:

@@ -47,7 +47,8 @@ def date(times: Any) -> Array:
 
 def _season(times: Any) -> Array:
     """Days since the new year."""
-    return np.asarray(times.dayofyear) - 1 + date(times) % 1
+    day = times.dayofyear if isinstance(times, xr.CFTimeIndex) else times.day_of_year
+    return np.asarray(day) - 1 + date(times) % 1
 
 
 def of_time(ds: xr.Dataset, function: Callable[[Any], Array], doing: str, *like: xr.Variable) -> xr.Variable:

@@ -9,6 +9,7 @@ from xmo.validation.calibration.model import MOST_DISPLACEMENT, Setting
 
 _TRIALS = 61
 _FEWEST = 50
+_LEAST_DIP = 0.01
 #: Weaker winds (m/s), and stronger stability at the sensor's height above the ground, are left out.
 _LEAST_WIND, _STRONGEST = 1.5, 1.0
 
@@ -16,7 +17,7 @@ _LEAST_WIND, _STRONGEST = 1.5, 1.0
 def martano(setting: Setting, friction_velocity: Array, sensible_heat_flux: Array) -> tuple[float, float]:
     """The d at which S = k U/u* + psi((Z - d)/L) scatters least, and z0m = (Z - d) exp(-mean S).
 
-    Both are NaN if that d is at an end of the search, as the data then do not identify it.
+    Both are NaN if the scatter is hardly less there than at an end of the search: the data do not identify d.
     """
     k, given = setting.choices.von_karman, setting.records
     buoyancy = given.problem.per_kelvin * sensible_heat_flux / (given.density * given.heat_capacity)
@@ -37,7 +38,8 @@ def martano(setting: Setting, friction_velocity: Array, sensible_heat_flux: Arra
 
     canopy = np.fmax.reduce(setting.ground.canopy)
     trials = np.linspace(0, np.fmin(canopy, MOST_DISPLACEMENT * height.min()), _TRIALS)
-    best = int(np.argmin([log_roughness(d).std() for d in trials]))
-    if best in (0, _TRIALS - 1):
+    scatter = [log_roughness(d).std() for d in trials]
+    best = int(np.argmin(scatter))
+    if scatter[best] > (1 - _LEAST_DIP) * min(scatter[0], scatter[-1]):
         return np.nan, np.nan
     return float(trials[best]), float(np.exp(log_roughness(trials[best]).mean()))

@@ -74,8 +74,11 @@ SHORTWAVE_TERMS = ("shortwave_offset", "calm_shortwave_offset")
 YEAR = 365.25
 #: The period of each axis that has one: days of the year, and degrees.
 PERIODS = {"season": YEAR, "sector": 360.0, "date": None}
-_KNOTS = {"season": 24, "sector": 12}
+#: More knots in the year would learn one year's mowings and storms as seasons, and carry them into other years.
+_KNOTS = {"season": 8, "sector": 12}
 _DATE_STEP = 10
+#: A trend over fewer days of the year than this is weather, and is left to the dates.
+SHORTEST_SEASON = 90
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,11 @@ class Axis:
         left = place.astype(np.intp)
         share = place - left
         return np.array([left, left + 1]) % self.knots.size, np.array([1 - share, share]) * inside
+
+    def finer(self, times: int) -> "Axis":
+        """A periodic axis with `times` as many knots, these among them."""
+        assert self.period is not None
+        return Axis(np.linspace(0, self.period, self.knots.size * times, endpoint=False), self.period)
 
 
 def interpolated(departures: Array, located: tuple[Array, Array]) -> Array:

@@ -23,6 +23,8 @@ _TOLERANCE = 0.02
 #: The weight that holds the mean of a term's departures over all records at zero.
 _CENTERING = 1e4
 
+Model = Callable[[Sequence[Array]], Array]
+
 
 class Term(NamedTuple):
     """One quantity to fit, on the scale on which its prior is normal."""
@@ -44,6 +46,8 @@ class Solution(NamedTuple):
     degrees_of_freedom: int
     #: By term and axis, at the knots that any record reaches.
     departures: dict[tuple[int, str], tuple[Array, Array]]
+    #: Each term at each record, and the model's result for those.
+    local: list[Array]
     estimates: Array
     converged: bool
 
@@ -81,7 +85,7 @@ class Regression:
 
     def __init__(
         self,
-        model: Callable[[Sequence[Array]], Array],
+        model: Model,
         terms: Sequence[Term],
         observed: Array,
         day: Array,
@@ -250,7 +254,8 @@ class Regression:
         bends = weights / (1 + np.square(residuals / (_CORNER * scale)))
         errors = self._standard_errors(self._sums(derivatives, bends, weights * residuals), precision, x)
         departures = {(group.term, group.axis): (group.knots, x[group.unknowns]) for group in self.groups}
-        return Solution(x[: len(self.terms)], errors, len(self.pieces) - 1, departures, estimates, converged)
+        values, freedom = x[: len(self.terms)], len(self.pieces) - 1
+        return Solution(values, errors, freedom, departures, self._values(x), estimates, converged)
 
     def _standard_errors(self, sums: list[tuple[Array, Array]], precision: Array, x: Array) -> Array:
         """A jackknife over the pieces, by one Newton step for each, plus what the prior leaves open."""
@@ -261,6 +266,36 @@ class Regression:
             leverage = own @ inverse[np.ix_(piece.unknowns, piece.unknowns)]
             shifts.append(rows[:, piece.unknowns] @ np.linalg.solve(np.eye(pull.size) - leverage, pull))
         return np.sqrt(np.var(shifts, axis=0) * (len(shifts) - 1) + ((rows @ precision) * rows).sum(axis=1))
+
+
+def lasting_then_passing(
+    regression: Callable[[Model, Sequence[Term]], Regression], model: Model, terms: Sequence[Term], axis: str
+) -> Solution:
+    """A fit without `axis`, and then departures along it from that fit.
+
+    Records off the axis, such as those of later years, get the first fit alone. It serves them better than a
+    joint fit would, whose other values are the best only beside the departures.
+    """
+    lasting = [term._replace(varies={k: v for k, v in term.varies.items() if k != axis}) for term in terms]
+    first = regression(model, lasting).solve()
+    moving = [number for number, term in enumerate(terms) if axis in term.varies]
+    if not moving:
+        return first
+
+    def moved(shifts: Sequence[Array]) -> Array:
+        added = dict(zip(moving, shifts, strict=True))
+        return model([values + added.get(number, 0) for number, values in enumerate(first.local)])
+
+    spreads = [terms[number].varies[axis] for number in moving]
+    second = regression(moved, [Term(0, s, -np.inf, np.inf, {axis: s}) for s in spreads]).solve()
+    departures = {
+        (moving[number], axis): (knots, second.values[number] + found)
+        for (number, _), (knots, found) in second.departures.items()
+    }
+    converged = first.converged and second.converged
+    return first._replace(
+        departures=first.departures | departures, estimates=second.estimates, converged=converged
+    )
 
 
 def _inverse(matrix: Array) -> Array:

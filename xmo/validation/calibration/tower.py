@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,14 @@ from xmo.physics.flags import Flag, has
 from xmo.physics.harman import HarmanFinnigan
 from xmo.validation.calibration.martano import martano
 from xmo.validation.calibration.model import MOST_DISPLACEMENT, MOST_ROUGHNESS, Model, Setting
-from xmo.validation.calibration.parameters import PARAMETERS, SHORTWAVE_TERMS, Axis
-from xmo.validation.calibration.solver import Regression, Solution, Term
+from xmo.validation.calibration.parameters import (
+    PARAMETERS,
+    SHORTEST_SEASON,
+    SHORTWAVE_TERMS,
+    Axis,
+    interpolated,
+)
+from xmo.validation.calibration.solver import Regression, Solution, Term, lasting_then_passing
 
 MOMENTUM, HEAT = FLUXES = ("friction_velocity", "sensible_heat_flux")
 #: A flux with fewer records is not fitted to.
@@ -199,6 +206,7 @@ class Fitter:
             name: Axis.covering(name, setting.position(name))
             for name in self.vary
             if np.isfinite(setting.position(name)).sum() >= FEWEST
+            and (name != "season" or np.unique(np.floor(setting.position(name))).size >= SHORTEST_SEASON)
         }
         located = {name: axis.locate(setting.position(name)) for name, axis in axes.items()}
         levels = (
@@ -239,7 +247,10 @@ class Fitter:
             return {**block, "air_temperature": np.where(unsettled, np.nan, block["air_temperature"])}
 
         terms, floors = [item.term for item in unknowns], np.array([_FLOORS[flux] for flux in fluxes])
-        solution = Regression(estimates, terms, observed, np.floor(date), located, floors).solve()
+        regression = partial(
+            Regression, observed=observed, day=np.floor(date), located=located, floors=floors
+        )
+        solution = lasting_then_passing(regression, estimates, terms, "date")
         before = self._estimates(model, setting, {}, fluxes)
         errors = {
             flux: (int(np.isfinite(row).sum()), _mean(np.abs(row - plain)), _mean(np.abs(row - fitted)))
@@ -249,7 +260,8 @@ class Fitter:
         if checked and len(rows) == 2 and any(item.name == "roughness_length" for item in unknowns):
             lengths = martano(setting, rows[MOMENTUM], rows[HEAT])
         outcome = self._outcome(model, unknowns, solution)
-        return replace(outcome, errors=errors, period=(date[0], date[-1]), martano=lengths)
+        model = _within_seen_seasons(outcome.model, setting.position("season"))
+        return replace(outcome, model=model, errors=errors, period=(date[0], date[-1]), martano=lengths)
 
     def _outcome(self, model: Model, unknowns: Sequence[_Unknown], solution: Solution) -> TowerFit:
         from scipy.special import stdtrit
@@ -291,6 +303,20 @@ class Fitter:
                 setting = Setting(part, self.kernel.choices)
                 estimates[:, inside] = self._estimates(model, setting, model.local_values(setting), fluxes)
         return estimates
+
+
+def _within_seen_seasons(model: Model, seen: Array) -> Model:
+    """The same at the days of the year `seen`, and back at the site's values within a month beyond them."""
+    if "season" not in model.axes:
+        return model
+    coarse, fine = model.axes["season"], model.axes["season"].finer(3)
+    knots, weights = fine.locate(seen)
+    reached = np.bincount(knots.ravel(), weights.ravel(), fine.knots.size) > 0
+    departures = {
+        key: interpolated(table, coarse.locate(fine.knots)) * reached if key[1] == "season" else table
+        for key, table in model.departures.items()
+    }
+    return replace(model, departures=departures, axes={**model.axes, "season": fine})
 
 
 def _named(unknowns: Sequence[_Unknown], values: Sequence[Array], model: Model) -> dict[str, Array]:

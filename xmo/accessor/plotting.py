@@ -75,8 +75,8 @@ class Plots(Part):
         >>> import xmo
         >>> ds = xmo.tutorial.open_dataset()
         >>> drawing = ds.mo.plot.scatter(ds.mo.fluxes(), flux=["sensible_heat_flux", "friction_velocity"])
-        >>> drawing.data["mae"].round(2).values
-        array([28.79,  0.06])
+        >>> drawing.data["r"].round(2).values
+        array([0.86, 0.92])
         """
         from xmo.plotting.density import scatter
 
@@ -272,7 +272,8 @@ class Plots(Part):
         """Mean measured and fitted profiles for unstable, neutral and stable air, over canopy and sublayer.
 
         The curves are those of `ds.mo.profile`, and the classes those of the estimated zeta. For a single
-        profile, select its time in the Dataset.
+        profile, select its time in the Dataset. Of a canopy that grows, the median is drawn, and the curves start
+        above its greatest height.
 
         Parameters
         ----------

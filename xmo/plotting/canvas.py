@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from string import ascii_lowercase
@@ -14,6 +14,7 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
 
 from xmo.errors import XmoError, require
 from xmo.labelled.results import stored_attributes
@@ -90,10 +91,11 @@ class Canvas:
         across: str = "flux",
         facet: bool = True,
         pad: float | None = None,
+        inside: Mapping[str, Any] | None = None,
     ) -> Drawing:
         """A panel of `size` for each site and each label along `across`, with its title `pad` points above it.
 
-        A panel whose `n` is 0 says `empty`.
+        A panel whose `n` is 0 says `empty`. `inside` places the legend on a caller's Axes.
         """
         data = data.assign_attrs(stored_attributes())
         if not data["n"].sum() > 0:
@@ -101,8 +103,10 @@ class Canvas:
         dims = [dim for dim in ((SITE, across) if facet else (across,)) if dim in data.dims]
         cells = [dict(zip(dims, i, strict=True)) for i in product(*(range(data.sizes[d]) for d in dims))]
         own = self.ax is None
+        # The first figure of a notebook turns on the showing of later ones, which rc_context would undo.
+        grid = self._grid(len(cells), data.sizes.get(across, 1), size) if own else None
         with mpl.rc_context({**(style.own_style() if own else {}), "text.usetex": False}):
-            axes = self._new(len(cells), data.sizes.get(across, 1), size) if own else self._given(data, dims)
+            axes = self._given(data, dims) if grid is None else _fill(grid, len(cells))
             legends = []
             for position, (ax, cell) in enumerate(zip(axes, cells, strict=True)):
                 part = data.isel(cell)
@@ -118,10 +122,10 @@ class Canvas:
             if own:
                 _legend_below(figure, {text: key for _, legend in legends for text, key in legend.items()})
             else:
-                _legends_inside(legends)
+                _legends_inside(legends, inside or {})
         return Drawing(figure, axes, data)
 
-    def _new(self, count: int, across: int, size: tuple[float, float]) -> np.ndarray:
+    def _grid(self, count: int, across: int, size: tuple[float, float]) -> GridSpec:
         most = 1 if size[0] > 6 else 2 if size[0] > 4.2 or count == 4 else 3 if count <= 12 else 4
         columns = across if 1 < across < count and most > 1 else min(count, most)
         rows = -(-count // columns)
@@ -131,7 +135,7 @@ class Canvas:
             figure = pyplot.figure(figsize=figsize, layout="constrained")
         else:
             figure = Figure(figsize=figsize, layout="constrained")
-        return _as_array(figure.add_subplot(rows, columns, i + 1) for i in range(count))
+        return figure.add_gridspec(rows, columns)
 
     def _given(self, data: xr.Dataset, dims: Sequence[str]) -> np.ndarray:
         axes = np.asarray(self.ax, object).ravel()
@@ -149,8 +153,9 @@ class Canvas:
         return axes[:count]
 
 
-def _as_array(axes: Iterable[Axes]) -> np.ndarray:
-    return np.fromiter(axes, object)
+def _fill(grid: GridSpec, count: int) -> np.ndarray:
+    assert grid.figure is not None
+    return np.fromiter((grid.figure.add_subplot(grid[i]) for i in range(count)), object)
 
 
 def _site_name(part: xr.Dataset) -> str:
@@ -195,10 +200,10 @@ def _legend_below(figure: Figure, legend: Legend) -> None:
     figure.legend(**_entries(legend), loc="outside lower center", **options)  # type: ignore[call-overload]
 
 
-def _legends_inside(legends: Sequence[tuple[Axes, Legend]]) -> None:
+def _legends_inside(legends: Sequence[tuple[Axes, Legend]], place: Mapping[str, Any]) -> None:
     """On the caller's Axes, a legend in each panel that has an entry which no panel before it had."""
     shown: set[str] = set()
     for ax, legend in legends:
         if legend.keys() - shown:
-            ax.legend(**_entries(legend), fontsize="small", edgecolor="none", framealpha=0.75)
+            ax.legend(**_entries(legend), **place, fontsize="small", edgecolor="none", framealpha=0.75)
             shown |= legend.keys()

@@ -28,6 +28,8 @@ BINS = 64
 #: The share of the values at either end that does not set the axes, so that one spike cannot squash the rest.
 _TAIL = 0.0005
 _SIZE = (3.9, 3.1)
+#: Above the count of records. Left to itself, matplotlib takes the densities for empty space.
+_LEGEND = {"loc": "lower right", "bbox_to_anchor": (1, 0.14)}
 _SCORES = ("n", "mae", "bias", "rmse", "r", "slope", "intercept")
 
 
@@ -143,7 +145,7 @@ def scatter(
     scores = xr.Dataset(summarize(pairs, layout, Scoring({name: SCORES[name] for name in _SCORES})))
     data = series.label(_density(ds, series, scores, where, pooled))
     empty = "no record has both an observation and an estimate"
-    return canvas.draw(data, partial(_panel, annotate=_of_scores), empty=empty, size=_SIZE)
+    return canvas.draw(data, partial(_panel, annotate=_of_scores), empty=empty, size=_SIZE, inside=_LEGEND)
 
 
 def _of_closure(ax: Axes, part: xr.Dataset) -> None:
@@ -167,4 +169,4 @@ def closure(
     series = Series(["x", "y"], ["energy"], {("x", "energy"): available, ("y", "energy"): turbulent})
     data = _density(ds, series, scores, where, pooled).isel(flux=0).assign_attrs(scores.attrs)
     empty = "no record has net radiation and the ground, sensible and latent heat fluxes"
-    return canvas.draw(data, partial(_panel, annotate=_of_closure), empty=empty, size=_SIZE)
+    return canvas.draw(data, partial(_panel, annotate=_of_closure), empty=empty, size=_SIZE, inside=_LEGEND)

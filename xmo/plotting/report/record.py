@@ -157,8 +157,8 @@ def scoring(study: Study) -> list[str]:
         )
     if "random_error" in evaluation:
         lines.append(
-            "The random error comes from pairs of records a day apart in like weather. It is roughly the least "
-            "mean absolute error that any estimate could reach."
+            "The random error comes from pairs of records a day apart in like weather. It is a rough floor under "
+            "the mean absolute error: real differences between the two days raise it, so a score can be lower."
         )
     return lines + [f"Left out: {line}" for line in lines_of(attrs, "left_out")]
 

@@ -5,7 +5,6 @@ The full set needs about 8 GB of scratch space. At the quick size fixed costs do
 """
 
 import json
-import logging
 import os
 import pickle
 import shutil
@@ -16,15 +15,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import dask
-import distributed
 import numpy as np
 import pandas as pd
 import psutil
 import xarray as xr
+from archives_data import GEOMETRY, WIDTH, YEAR, fluxnet_files, repeated
+from common import Row, best_time, local_cluster
 
 import xmo
-from benchmarks.archives_data import GEOMETRY, WIDTH, YEAR, fluxnet_files, repeated
-from benchmarks.common import Row, best_time
 from xmo.io.writing import write
 
 _HERE = Path(__file__).parent
@@ -209,13 +207,8 @@ def scheduler_cost(scratch: Path, quick: bool) -> Iterator[Row]:
     folder, store = scratch / "scheduled", scratch / "scheduled.zarr"
     fluxnet_files(folder, 2, years, width=_NARROW)
     write(repeated(xmo.open_archive(folder, **GEOMETRY), sites), store)
-    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     ds = xmo.open_archive(store)
-    with (
-        distributed.LocalCluster(n_workers=_CORES, threads_per_worker=1, **local) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    with local_cluster(_CORES) as client:
 
         def totals() -> np.ndarray:
             tasks = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)

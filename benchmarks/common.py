@@ -1,8 +1,12 @@
-"""What the benchmarks share: a row of the table of results, and timing."""
+"""What the benchmarks share: a row of the table of results, timing, and a cluster."""
 
+import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
+
+from distributed import Client, LocalCluster
 
 
 class Row(NamedTuple):
@@ -24,3 +28,15 @@ def best_time(
         function()
         times.append(clock() - start)
     return min(times)
+
+
+@contextmanager
+def local_cluster(workers: int) -> Iterator[Client]:
+    """Worker processes of one thread each, on the loopback interface alone."""
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pycoare
 import xarray as xr
-from common import Row, best_time
+from common import Row, best_time, local_cluster
 
 import xmo
 from xmo.physics import air
@@ -132,7 +132,7 @@ def schemes(folder: Path, quick: bool) -> Iterator[Row]:
 
 def parallel(folder: Path, quick: bool) -> Iterator[Row]:
     import dask
-    from distributed import Client, LocalCluster, wait
+    from distributed import wait
 
     def work(ds: xr.Dataset) -> list:
         """Every output, each reduced to a number, so that the time is not that of gathering them."""
@@ -147,12 +147,7 @@ def parallel(folder: Path, quick: bool) -> Iterator[Row]:
         "worker processes": [],
     }
     for n in (1, 2):
-        with (
-            LocalCluster(
-                n_workers=n, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-            ) as cluster,
-            Client(cluster),
-        ):
+        with local_cluster(n):
             with warnings.catch_warnings(action="ignore"):  # of the size of the data sent
                 held = ds.persist()
             wait(held)

@@ -31,7 +31,7 @@ def storable(ds: xr.Dataset) -> xr.Dataset:
                 legal += "_"
             ds[name].attrs.setdefault("source_name", name)
             ds = ds.rename({name: legal})
-    if "site" in ds.indexes and "time" in ds.dims:
+    if "site" in ds.xindexes and "time" in ds.dims:
         ds["site"].attrs["cf_role"] = "timeseries_id"
         ds.attrs["featureType"] = "timeSeries"
     return ds
@@ -47,7 +47,7 @@ def _split(ds: xr.Dataset, chunks: Extent) -> tuple[xr.Dataset, dict[Hashable, x
                 variable.attrs["coordinates"] = " ".join(coords)
             records[name] = variable
     rest = ds.drop_vars(list(records)).compute()
-    for name in rest.indexes:
+    for name in rest.xindexes:
         rest[name].encoding["_FillValue"] = None
     return rest, records
 

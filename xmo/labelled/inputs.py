@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pint
 import xarray as xr
 
@@ -91,11 +92,37 @@ def read_variable(term: Term, variable: xr.Variable, source: str, route: str = K
     return Input(term, magnitudes, found, spelling, source, route, registry)
 
 
+def labels(obj: xr.Dataset | xr.DataArray, dim: Hashable, unit: Any = None) -> pd.Index | None:
+    """The labels along a dimension, if it has any. Quantified ones are magnitudes, in `unit` if that is given.
+
+    xarray's own `indexes` fails on any object that has a quantified index, such as a profile's heights.
+    """
+    if dim not in obj.xindexes:
+        return None
+    index = obj.xindexes[dim]
+    if isinstance(index, xr.indexes.PandasIndex):
+        return index.to_pandas_index()
+    data = index.create_variables({dim: obj.coords.variables[dim]})[dim]._data
+    if isinstance(data, pint.Quantity):
+        return pd.Index(data.magnitude if unit is None else data.m_as(str(unit)))
+    return pd.Index(np.asarray(data))
+
+
+def _with_labels_in_memory(ds: xr.Dataset) -> xr.Dataset:
+    """`chunk` makes even the labels of a quantified index lazy, though the index still holds them."""
+    for name, index in ds.xindexes.items():
+        if ds.variables[name].chunks is not None and name in ds.dims:
+            variables = index.create_variables({name: ds.variables[name]})
+            ds = ds.assign_coords(xr.Coordinates(variables, {name: index}))
+    return ds
+
+
 def align(ds: xr.Dataset, array: xr.DataArray, subject: str) -> xr.DataArray:
     """`array` on the Dataset's labels. It may hold more, or in another order, but may lack none."""
     for dim in set(array.dims) & set(ds.dims):
-        if dim in ds.indexes and dim in array.indexes:
-            ours, theirs = ds.indexes[dim], array.indexes[dim]
+        ours = labels(ds, dim)
+        theirs = None if ours is None else labels(array, dim, getattr(ds.xindexes[dim], "units", {}).get(dim))
+        if ours is not None and theirs is not None:
             if ours.equals(theirs):
                 continue
             positions = theirs.get_indexer(ours) if theirs.is_unique else np.full(len(ours), -1)
@@ -117,7 +144,7 @@ class Inputs:
     """The inputs of one call. Each is looked for when first asked, so an unused variable cannot be a fault."""
 
     def __init__(self, ds: xr.Dataset, keywords: Mapping[str, Any] | None = None) -> None:
-        self.ds = ds
+        self.ds = _with_labels_in_memory(ds)
         self.keywords = {name: value for name, value in (keywords or {}).items() if value is not None}
         self._found: dict[str, Input | None] = {}
         self._coords: dict[Hashable, xr.DataArray] = {}
@@ -165,7 +192,7 @@ class Inputs:
             matches = self._by_standard_name.get(standard_name, [])
             if matches := [key for key in matches if name != "height" or key in self.ds.coords]:
                 return matches, STANDARD_NAME
-        if name == "height" and "z" in self.ds.indexes and self.ds.sizes["z"] > 1:
+        if name == "height" and "z" in self.ds.xindexes and self.ds.sizes["z"] > 1:
             return ["z"], NETWORK_NAME
         for aliases in (term.aliases, term.filled_aliases):
             if named := [alias for alias in aliases if alias in variables]:
@@ -197,7 +224,7 @@ class Inputs:
             return read_variable(term, self.ds.variables[value], value)
         if isinstance(value, xr.DataArray):
             value = align(self.ds, value, f"{term.name}=")
-            self._coords.update({dim: value[dim] for dim in value.indexes if dim not in self.ds.coords})
+            self._coords.update({dim: value[dim] for dim in value.xindexes if dim not in self.ds.coords})
             return read_variable(term, value.variable, f"the DataArray {value.name or ''}".strip())
         several = isinstance(value, pint.Quantity | np.ndarray) and np.ndim(value) > 0
         if several or isinstance(value, list | tuple):

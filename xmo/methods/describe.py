@@ -14,7 +14,7 @@ import xarray as xr
 
 from xmo.errors import XmoError, XmoWarning
 from xmo.labelled import units
-from xmo.labelled.inputs import KEYWORD, NAME, Input, Inputs
+from xmo.labelled.inputs import KEYWORD, NAME, Input, Inputs, labels
 from xmo.labelled.vocabulary import TERMS
 from xmo.methods.choices import Method
 from xmo.methods.fluxes import plan_fluxes
@@ -147,8 +147,8 @@ def _doubt(item: Input, values: np.ndarray) -> str | None:
 def _title(ds: xr.Dataset, lazy: bool) -> str:
     parts = [str(ds.attrs["site"])] if "site" in ds.attrs else []
     parts += [f"{dim}: {size}" for dim, size in ds.sizes.items()] or ["one record"]
-    if "time" in ds.indexes and ds.sizes["time"]:
-        parts.append(f"{ds.indexes['time'].min()} to {ds.indexes['time'].max()}")
+    if (times := labels(ds, "time")) is not None and times.size:
+        parts.append(f"{times.min()} to {times.max()}")
     return ", ".join(parts) + " (lazy: the figures are from a few chunks)" * lazy
 
 

@@ -92,7 +92,7 @@ def _as_times(variable: xr.Variable) -> Any:
 
 def clock_of(ds: xr.Dataset, doing: str) -> Clock:
     """The coordinate `time`, or else the only dimension that holds dates."""
-    found = {name: _as_times(ds.variables[name]) for name in ("time", *ds.indexes) if name in ds.variables}
+    found = {name: _as_times(ds.variables[name]) for name in ("time", *ds.xindexes) if name in ds.variables}
     names = [name for name, times in found.items() if times is not None]
     if "time" not in names and len(names) != 1:
         raise XmoError(

@@ -22,7 +22,7 @@ def fold_labels(ds: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(
         (day // length % FOLDS).astype(np.int8),
         dims=[clock.dim],
-        coords={clock.dim: ds[clock.dim]} if clock.dim in ds.indexes else None,
+        coords={clock.dim: ds[clock.dim]} if clock.dim in ds.xindexes else None,
         name="fold",
         attrs={"long_name": "cross-validation fold", "block_days": length},
     )

@@ -123,4 +123,7 @@ def sums_about(moments: Array, origin: Array) -> Array:
 def from_sums(sums: Array, origin: Array) -> Array:
     """The inverse of `sums_about`."""
     shift = sums[MEANS] / np.maximum(sums[N], 1)
-    return np.concatenate([sums[:X], origin + shift, sums[PRODUCTS] - sums[MEANS][_LEFT] * shift[_RIGHT]])
+    products = sums[PRODUCTS] - sums[MEANS][_LEFT] * shift[_RIGHT]
+    # Of a resample that repeats one record, only rounding is left, from which no slope may be made.
+    products[np.abs(products) < 1e-9 * np.abs(sums[PRODUCTS])] = 0
+    return np.concatenate([sums[:X], origin + shift, products])

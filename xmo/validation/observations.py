@@ -12,7 +12,7 @@ import xarray as xr
 from xmo.errors import XmoError
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block, Kernel, Output, apply_kernel
-from xmo.labelled.inputs import Input, Inputs, align, read_variable
+from xmo.labelled.inputs import Input, Inputs, align, labels, read_variable, strip
 from xmo.labelled.results import ROLE
 from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.physics.arrays import Array
@@ -106,7 +106,7 @@ def estimated(ds: xr.Dataset, estimates: Any, subject: str) -> dict[str, xr.Data
             item.si if role else per_record(partial(_unmarked, marker=marker), {"values": item}, "estimate")
         )
         extra = {
-            dim: array[dim].variable for dim in array.indexes if dim in array.dims and dim not in ds.dims
+            dim: array[dim].variable for dim in array.xindexes if dim in array.dims and dim not in ds.dims
         }
         fluxes[name] = xr.DataArray(values, coords=extra)
     if not fluxes:
@@ -128,12 +128,14 @@ def training_period(estimates: xr.Dataset | xr.DataArray) -> tuple[str, str] | N
 
 def _lined_up(ds: xr.Dataset, estimates: xr.Dataset, subject: str) -> xr.Dataset:
     """`estimates` at any label that `ds` has been cut down to, after a check of their time axis."""
-    for dim, theirs in estimates.indexes.items():
+    for dim in list(estimates.dims):
+        if (theirs := labels(estimates, dim)) is None:
+            continue
         if dim in ds.coords and ds[dim].ndim == 0:
-            if ds[dim].values[()] not in theirs:
-                raise XmoError(f"The Dataset is at {dim}={ds[dim].values}, which {subject} does not have.")
-            estimates = estimates.sel({dim: ds[dim].values[()]})
-        elif dim in ds.indexes and not theirs.equals(ours := ds.indexes[dim]):
+            if (label := strip(ds.variables[dim])[0].values[()]) not in theirs:
+                raise XmoError(f"The Dataset is at {dim}={label}, which {subject} does not have.")
+            estimates = estimates.isel({dim: theirs.get_loc(label)})
+        elif (ours := labels(ds, dim)) is not None and not theirs.equals(ours):
             foreign = not any(ROLE in variable.attrs for variable in estimates.variables.values())
             _check_times(dim, ours, theirs, subject, foreign)
     return estimates

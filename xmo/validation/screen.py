@@ -240,7 +240,7 @@ def _counts(inputs: Inputs, rules: Sequence[Rule]) -> xr.Dataset:
         {
             dim: inputs.ds.variables[dim]
             for dim in start.dims
-            if dim in table.dims and dim in inputs.ds.indexes
+            if dim in table.dims and dim in inputs.ds.xindexes
         }
     )
 

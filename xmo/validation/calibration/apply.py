@@ -80,7 +80,7 @@ def _for_towers(fit: xr.Dataset, ds: xr.Dataset) -> xr.Dataset:
             wanted = ds[dim].values
         elif dim == "site" and dim not in ds.dims and "site" in ds.attrs:
             wanted = np.asarray(ds.attrs["site"])
-        elif dim not in fit.indexes and fit.sizes[dim] == ds.sizes.get(dim):
+        elif dim not in fit.xindexes and fit.sizes[dim] == ds.sizes.get(dim):
             continue
         else:
             raise XmoError(
@@ -231,4 +231,4 @@ def seen_by(calibration: Any, ds: xr.Dataset) -> xr.DataArray:
     start, end = (xr.Variable(fit[key].dims, stored.as_days(fit[key].values)) for key in ("start", "end"))
     second = 1 / 86400
     seen = (days > start - second / 2) & (days < end + second / 2)
-    return xr.DataArray(seen, {dim: ds[dim] for dim in seen.dims if dim in ds.indexes}, name="seen")
+    return xr.DataArray(seen, {dim: ds[dim] for dim in seen.dims if dim in ds.xindexes}, name="seen")

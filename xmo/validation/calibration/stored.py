@@ -167,7 +167,7 @@ def as_dataset(towers: xr.Variable, plan: Plan, fitter: Fitter, options: Mapping
     writer.support()
     writer.record()
     ds = plan.source.ds
-    labels = {dim: (dim, ds[dim].values) for dim in towers.dims if dim in ds.indexes}
+    labels = {dim: (dim, ds[dim].values) for dim in towers.dims if dim in ds.xindexes}
     attrs = {
         **stored_attributes(),
         KIND[0]: KIND[1],

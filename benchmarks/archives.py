@@ -12,6 +12,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 import dask
@@ -20,9 +22,10 @@ import pandas as pd
 import psutil
 import xarray as xr
 from archives_data import GEOMETRY, WIDTH, YEAR, fluxnet_files, repeated
-from common import Row, best_time, local_cluster
+from common import Row, best_times
 
 import xmo
+from xmo.cli.running import connected
 from xmo.io.writing import write
 
 _HERE = Path(__file__).parent
@@ -65,11 +68,15 @@ def csv_to_scores(scratch: Path, quick: bool) -> Iterator[Row]:
     folder, table = scratch / "wide", scratch / "wide-scores.csv"
     paths = fluxnet_files(folder, sites, years)
     size = sum(path.stat().st_size for path in paths)
-    ours = min(
-        _command("fluxes", folder, *_GEOMETRY, "--scores", table, "--overwrite")["seconds"]
-        for _ in range(1 if quick else 2)
-    )
-    plain, picky = (_script("archives_plain.py", columns, *paths) for columns in ("all", "needed"))
+    rounds = [
+        [
+            _command("fluxes", folder, *_GEOMETRY, "--scores", table, "--overwrite"),
+            *(_script("archives_plain.py", columns, *paths) for columns in ("all", "needed")),
+        ]
+        for _ in range(1 if quick else 3)
+    ]
+    own, plain, picky = (min(runs, key=itemgetter("seconds")) for runs in zip(*rounds, strict=True))
+    ours = own["seconds"]
     np.testing.assert_allclose(pd.read_csv(table)["mae"][:2], plain["mae"], rtol=0.1)
     _remove(folder)
     yield Row(
@@ -142,18 +149,24 @@ def padding(scratch: Path, quick: bool) -> Iterator[Row]:
     """Sites of six years each: all in the same years, or spread over twenty. Opening is timed too."""
     sites, years, spread = (3, 3, (2000, 2003, 2007)) if quick else (24, 6, (2000, 2005, 2009, 2014))
     width = _NARROW if quick else WIDTH
-    times: dict[str, list[float]] = {"CSV": [], "Zarr": []}
-    for first_years in ((2000, 2000), spread):
-        folder, store = scratch / "padded", scratch / "padded.zarr"
-        fluxnet_files(folder, sites, years, first_years=first_years, width=width)
-        with dask.config.set(num_workers=_CORES):
-            ds = xmo.open_archive(folder, **GEOMETRY)
-            write(ds, store)
-            for title, source, repeats in (("CSV", folder, 1), ("Zarr", store, 3)):
-                run = lambda source=source: _scores(xmo.open_archive(source, **GEOMETRY)).compute()  # noqa: E731
-                times[title].append(best_time(run, 1 if quick else repeats))
-        _remove(folder)
-        _remove(store)
+    folders = [scratch / "dense", scratch / "padded"]
+    stores = [folder.with_suffix(".zarr") for folder in folders]
+
+    def score(source: Path) -> None:
+        _scores(xmo.open_archive(source, **GEOMETRY)).compute()
+
+    with dask.config.set(num_workers=_CORES):
+        for folder, store, first_years in zip(folders, stores, ((2000, 2000), spread), strict=True):
+            fluxnet_files(folder, sites, years, first_years=first_years, width=width)
+            write(ds := xmo.open_archive(folder, **GEOMETRY), store)
+        times = {
+            title: best_times(
+                *(partial(score, source) for source in sources), repeats=1 if quick else repeats
+            )
+            for title, sources, repeats in (("CSV", folders, 3), ("Zarr", stores, 7))
+        }
+    for path in (*folders, *stores):
+        _remove(path)
     share = 1 - years * YEAR / ds.sizes["time"]
     for title, (dense, padded) in times.items():
         yield Row(
@@ -208,7 +221,7 @@ def scheduler_cost(scratch: Path, quick: bool) -> Iterator[Row]:
     fluxnet_files(folder, 2, years, width=_NARROW)
     write(repeated(xmo.open_archive(folder, **GEOMETRY), sites), store)
     ds = xmo.open_archive(store)
-    with local_cluster(_CORES) as client:
+    with connected(_CORES) as client:
 
         def totals() -> np.ndarray:
             tasks = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)

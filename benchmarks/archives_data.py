@@ -67,9 +67,12 @@ def _fluxnet_table(seed: int, years: int, first_year: int, width: int) -> pa.Tab
     # Most of a real file is carbon fluxes in their many variants, and their flags.
     carbon = [pa.array(rng.normal(0, 6, size).round(5)).cast(pa.string()) for _ in range(3)]
     fillers = [*carbon, pa.array(rng.integers(0, 4, size)), pa.array(np.full(size, -9999))]
-    for index in range(width - len(columns)):
-        columns[f"NEE_VUT_{index:03d}"] = fillers[index % len(fillers)]
-    return pa.table(columns)
+    wanted, others = list(columns), [f"NEE_VUT_{index:03d}" for index in range(width - len(columns))]
+    columns |= {name: fillers[index % len(fillers)] for index, name in enumerate(others)}
+    # As in a real file, what xmo reads is scattered over the first two fifths of a line.
+    places = [0, 0, *np.linspace(0, 0.4 * len(others), len(wanted) - 2), *range(len(others))]
+    names = np.array([*wanted, *others])[np.argsort(places, kind="stable")]
+    return pa.table({name: columns[name] for name in names})
 
 
 _STAMP = ("minute", "hour", "day", "month", "year")

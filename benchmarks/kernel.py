@@ -5,17 +5,19 @@ import statistics
 import subprocess
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pycoare
 import xarray as xr
-from common import Row, best_time, local_cluster
+from common import Row, best_times
 
 import xmo
+from xmo.cli.running import connected
 from xmo.physics import air
+from xmo.physics.schemes import SCHEMES
 
 SEA = {"surface": "ocean", "gustiness": True, "measurement_height": "10 m"}
 
@@ -60,17 +62,22 @@ def ship(quick: bool) -> xr.Dataset:
     return xr.Dataset({name: ("time", array, {"units": unit}) for name, (array, unit) in values.items()})
 
 
-@cache
-def default_time(quick: bool) -> float:
-    return best_time(tower(quick).mo.fluxes, 5)
-
-
-@cache
-def coare_time(quick: bool) -> float:
+def coare(quick: bool) -> None:
     wind, t, ts, rh, p = (variable.values for variable in ship(quick).data_vars.values())
     with warnings.catch_warnings(action="ignore"):
         # pycoare changes rh in place. Its cool skin is off, as xmo has none.
-        return best_time(lambda: pycoare.coare_36(wind, t=t, rh=rh.copy(), ts=ts, p=p, jcool=0), 2)
+        pycoare.coare_36(wind, t=t, rh=rh.copy(), ts=ts, p=p, jcool=0)
+
+
+def race(quick: bool) -> list[float]:
+    """The times of pycoare, of the default over land, and of the sea."""
+    calls = partial(coare, quick), tower(quick).mo.fluxes, partial(ship(quick).mo.fluxes, **SEA)
+    return best_times(*calls, repeats=4)
+
+
+def beside_default(call: Callable[[], object], quick: bool) -> float:
+    own, default = best_times(call, tower(quick).mo.fluxes, repeats=7)
+    return own / default
 
 
 def rate(seconds: float, quick: bool) -> str:
@@ -78,18 +85,17 @@ def rate(seconds: float, quick: bool) -> str:
 
 
 def against_pycoare(folder: Path, quick: bool) -> Iterator[Row]:
-    coare, land = coare_time(quick), default_time(quick)
-    sea = best_time(partial(ship(quick).mo.fluxes, **SEA))
-    yield Row("`pycoare.coare_36`", rate(coare, quick), "", None)
+    peer, land, sea = race(quick)
+    yield Row("`pycoare.coare_36`", rate(peer, quick), "", None)
     for measure, seconds, target in (
         ("`fluxes()`, defaults, dry, one core", land, 20),
         ("The sea, with humidity and gusts", sea, 5),
     ):
         yield Row(
             measure,
-            f"{coare / seconds:.1f} x pycoare ({rate(seconds, quick)})",
+            f"{peer / seconds:.1f} x pycoare ({rate(seconds, quick)})",
             f"{target} x",
-            coare / seconds >= target,
+            peer / seconds >= target,
         )
 
 
@@ -104,7 +110,7 @@ def options(folder: Path, quick: bool) -> Iterator[Row]:
         ),
     }
     for measure, (call, target) in calls.items():
-        ratio = best_time(call, 5) / default_time(quick)
+        ratio = beside_default(call, quick)
         yield Row(
             measure,
             f"{ratio:.2f} x the default's time",
@@ -116,10 +122,10 @@ def options(folder: Path, quick: bool) -> Iterator[Row]:
 def schemes(folder: Path, quick: bool) -> Iterator[Row]:
     """Each error is against `exact` with the scheme's own functions, or the default ones if it has none."""
     ds = tower(quick)
-    for name, scheme in xmo.physics.schemes.SCHEMES.items():
+    for name, scheme in SCHEMES.items():
         if name == "exact":
             continue
-        ratio = best_time(partial(ds.mo.fluxes, scheme=name), 5) / default_time(quick)
+        ratio = beside_default(partial(ds.mo.fluxes, scheme=name), quick)
         found, exact = ds.mo.fluxes(scheme=name), ds.mo.fluxes(functions=scheme.functions)
         speed, heat = (
             100 * float(abs(found[flux] - exact[flux]).mean() / abs(exact[flux]).mean())
@@ -139,29 +145,26 @@ def parallel(folder: Path, quick: bool) -> Iterator[Row]:
         return [variable.data[:, -1] for variable in ds.mo.fluxes().data_vars.values()]
 
     ds = xr.concat([tower(quick)] * 4, "site", data_vars="minimal").chunk(site=4)
-    tasks = work(ds)
-    times = {
-        "threads": [
-            best_time(partial(dask.compute, tasks, scheduler="threads", num_workers=n), 5) for n in (1, 2)
-        ],
-        "worker processes": [],
-    }
-    for n in (1, 2):
-        with local_cluster(n):
-            with warnings.catch_warnings(action="ignore"):  # of the size of the data sent
-                held = ds.persist()
-            wait(held)
-            times["worker processes"].append(best_time(partial(dask.compute, work(held)), 5))
+    threads = (partial(dask.compute, work(ds), scheduler="threads", num_workers=n) for n in (1, 2))
+    times = {"threads": best_times(*threads, repeats=7)}
+    with (
+        connected(1) as one,
+        connected(2) as two,
+        warnings.catch_warnings(action="ignore"),
+    ):  # of the data sent
+        runs = []
+        for client in (one, two):
+            with client.as_current():
+                wait(held := ds.persist(scheduler=client))
+            runs.append(partial(dask.compute, work(held), scheduler=client))
+        times["worker processes"] = best_times(*runs, repeats=7)
     for kind, (one, two) in times.items():
         yield Row(f"Two {kind} against one", f"{one / two:.2f} x", "1.7 x", one / two >= 1.7)
 
 
 def small_call(folder: Path, quick: bool) -> Iterator[Row]:
     day = tower(quick).isel(site=0, time=slice(48))
-    call, pint = (
-        best_time(function, 200)
-        for function in (day.mo.fluxes, lambda: day.pint.quantify().pint.dequantify())
-    )
+    call, pint = best_times(day.mo.fluxes, lambda: day.pint.quantify().pint.dequantify(), repeats=200)
     yield Row(
         "A call on one day",
         f"{call / pint:.2f} x quantify and dequantify ({call * 1e3:.1f} ms)",
@@ -193,19 +196,19 @@ def limits(folder: Path, quick: bool) -> Iterator[Row]:
     ds = tower(quick)
     size, stable = ds["wind_speed"].size, float((ds.mo.richardson() > 0).mean())
     block, out = np.random.default_rng(0).uniform(1, 2, 16384), np.empty(16384)
-    cost = {
-        f: best_time(partial(f, block, out=out), 300) / block.size
-        for f in (np.log, np.exp, np.sqrt, np.arctan)
-    }
+    ufuncs = np.log, np.exp, np.sqrt, np.arctan
+    times = best_times(*(partial(f, block, out=out) for f in ufuncs), repeats=3000)
+    cost = {f: seconds / block.size for f, seconds in zip(ufuncs, times, strict=True)}
     # One evaluation of the equation in double precision, and ln Ri_b: no solver could do with less.
     unstable = 4 * cost[np.log] + cost[np.exp] + 6 * cost[np.sqrt] + cost[np.arctan]
     functions = size * (
         stable * (2 * cost[np.log] + 5 * cost[np.exp] + 2 * cost[np.sqrt]) + (1 - stable) * unstable
     )
-    floor = functions + best_time(lambda: [np.full(size, 1.0) for _ in range(10)], 5)
+    default, writes = best_times(ds.mo.fluxes, lambda: [np.full(size, 1.0) for _ in range(10)], repeats=9)
+    floor = functions + writes
     yield Row(
         "The default against its logarithms, exponentials, roots and output writes alone",
-        f"{default_time(quick) / floor:.1f} x their time",
+        f"{default / floor:.1f} x their time ({default / size * 1e9:.0f} against {floor / size * 1e9:.0f} ns a record)",
         "",
         None,
     )
@@ -217,11 +220,11 @@ def limits(folder: Path, quick: bool) -> Iterator[Row]:
         if name.startswith(("AVX512", "X86_V4")) and features.__cpu_features__[name]
     ]
     if wide:
-        code = f"import kernel; print(kernel.default_time({quick}), kernel.coare_time({quick}))"
-        land, coare = map(float, python(code, NPY_DISABLE_CPU_FEATURES=" ".join(wide)).split())
+        code = f"import kernel; print(*kernel.race({quick}))"
+        peer, land, sea = map(float, python(code, NPY_DISABLE_CPU_FEATURES=" ".join(wide)).split())
         yield Row(
             "The default without AVX-512",
-            f"{land / default_time(quick):.2f} x its time; {coare / land:.1f} x pycoare without",
+            f"{land / default:.2f} x its time; {peer / land:.1f} x pycoare without, and the sea {peer / sea:.1f} x",
             "",
             None,
         )

@@ -6,6 +6,8 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 
 import xmo
 from xmo.labelled import blockwise
@@ -100,6 +102,21 @@ def test_a_model_grid_in_small_blocks(record, monkeypatch):
     xr.testing.assert_equal(whole.isel(point), grid.isel(point).mo.fluxes(measurement_height="10 m"))
     monkeypatch.setattr(blockwise, "BLOCK_SIZE", 4)
     xr.testing.assert_identical(grid.mo.fluxes(measurement_height="10 m"), whole)
+
+
+@given(st.lists(st.tuples(st.integers(0, 48), st.integers(0, 48)), min_size=2, max_size=2), st.booleans())
+def test_padding_at_the_ends_of_a_series_changes_no_number(periods, one_value_left):
+    ds = xmo.tutorial.synthetic(days=1, sites=2, heights=["2 m", "4 m"])
+    inside = [(min(period) <= np.arange(48)) & (np.arange(48) < max(period)) for period in periods]
+    padded = ds.where(xr.DataArray(np.array(inside), dims=("site", "time")))
+    padded = padded.assign(ds[["measurement_height", "canopy_height"]])
+    if one_value_left:
+        padded["wind_speed"][0, 5, 1] = -1
+    expected = padded.mo.fluxes()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(blockwise, "BLOCK_SIZE", 20)
+        patch.setattr(blockwise, "_LEAST_PADDING", 3)
+        xr.testing.assert_identical(padded.mo.fluxes(), expected)
 
 
 @pytest.mark.parametrize("dtype", ["float32", "int16", "uint8", "int64", ">f8"])

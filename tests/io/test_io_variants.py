@@ -111,16 +111,21 @@ def test_any_spelling_of_a_number_reads_as_python_reads_it(value, pattern, europ
 
 
 @given(st.data())
-def test_narrowing_keeps_exactly_the_cells_asked_for(data):
-    width = data.draw(st.integers(2, 9))
-    rows = data.draw(
-        st.lists(st.lists(st.text("12.-", max_size=4), min_size=width, max_size=width), min_size=1)
+def test_the_quick_parser_reads_what_python_reads(data):
+    width, end = data.draw(st.integers(2, 9)), data.draw(st.sampled_from(["\n", "\r\n"]))
+    cell = st.sampled_from(["", "-9999", "1e3", "NAN", " 2"]) | st.floats(-1e6, 1e6).map(repr)
+    rows = data.draw(st.lists(st.lists(cell, min_size=width, max_size=width), min_size=2, max_size=12))
+    label, *wanted = data.draw(st.lists(st.integers(0, width - 1), min_size=1, unique=True))
+    layout = quick.Layout(width, width, wanted, [label], ",", ".", ())
+    texts = ["".join(",".join(row) + end for row in part) for part in (rows[:1], rows[1:])]
+    parts = list(quick.parse([memoryview(text.encode()) for text in texts], layout))
+    expected = np.reshape(
+        [[float(row[i] or "nan") for row in rows] for i in wanted], (len(wanted), len(rows))
     )
-    kept = sorted(data.draw(st.sets(st.integers(0, width - 1))) | {width - 1})
-    text = "".join(",".join(row) + "\n" for row in rows)
-    narrow = quick.narrowed(memoryview(text.encode()), ",", width, kept)
-    assert narrow.to_pybytes().decode() == "".join(",".join(row[i] for i in kept) + "\n" for row in rows)
-    assert quick.narrowed(memoryview(f"{text}1\n".encode()), ",", width, kept) is None
+    assert_array_equal(np.hstack([part.numbers for part in parts]), expected)
+    assert [cell for part in parts for cell in part.texts[0].to_pylist()] == [row[label] for row in rows]
+    with pytest.raises(ValueError, match="columns"):
+        list(quick.parse([memoryview(f"{texts[0]}1{end}".encode())], layout))
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])

@@ -16,6 +16,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import xmo
+from xmo.cli import main
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -53,9 +54,7 @@ def test_page(page, scratch):
             ran += 1
         elif block["kind"] == "console":
             for command in commands(block["code"]):
-                line = [sys.executable, "-m", "xmo", *shlex.split(command, comments=True)]
-                run = subprocess.run(line, capture_output=True, text=True, check=False)
-                assert run.returncode == 0, f"xmo {command}\n{run.stdout}{run.stderr}"
+                assert main(shlex.split(command, comments=True)) == 0, f"xmo {command}"
                 ran += 1
     assert ran
 

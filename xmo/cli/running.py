@@ -1,6 +1,7 @@
 """Where a command's tasks run, and the progress bar."""
 
 import logging
+import os
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -33,7 +34,7 @@ def running(lazy: bool, workers: int | None = None, scheduler: str | None = None
         yield
         return
     with ExitStack() as stack:
-        client = stack.enter_context(_client(workers, scheduler)) if wanted else None
+        client = stack.enter_context(connected(workers, scheduler)) if wanted else None
         console = Console(stderr=True)
         columns = ("Computing", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
         bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
@@ -46,13 +47,29 @@ def running(lazy: bool, workers: int | None = None, scheduler: str | None = None
 
 
 @contextmanager
-def _client(workers: int | None, address: str | None) -> Iterator[Any]:
+def _keeping_memory() -> Iterator[None]:
+    """Let new workers reuse freed memory. By dask's default they return it at once, and take twice as long."""
+    limits = {"MALLOC_TRIM_THRESHOLD_": 2**26, "MALLOC_MMAP_THRESHOLD_": 2**25}
+    earlier = dict(os.environ)
+    with dask.config.set({f"distributed.nanny.pre-spawn-environ.{key}": n for key, n in limits.items()}):
+        try:
+            yield
+        finally:  # dask sets the workers' variables in this process too
+            for key in os.environ.keys() - earlier.keys():
+                del os.environ[key]
+            os.environ.update(earlier)
+
+
+@contextmanager
+def connected(workers: int | None, address: str | None = None) -> Iterator[Any]:
+    """The client of so many new local workers, or else of the scheduler at `address`."""
     distributed = require("distributed", "cluster", "--workers" if workers else "--scheduler")
     with ExitStack() as stack:
         target: Any = address
         if workers:
             if workers > (most := max(4 * dask.system.CPU_COUNT, 16)):
                 raise XmoError(f"--workers {workers} is more than this machine can use. Give at most {most}.")
+            stack.enter_context(_keeping_memory())
             target = distributed.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,

@@ -1,7 +1,8 @@
 """The quick way through clean delimited text. At anything unusual it raises `pyarrow.ArrowInvalid`."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,80 +11,120 @@ from pyarrow import csv
 from xmo.io import limits, lines
 
 _NULLS = ["", "NA", "N/A", "#N/A", "NULL", "null", "na", "n/a"]
-_LINE_END, _QUOTE = b'\n"'
+_LINE_END, _RETURN, _QUOTE = b'\n\r"'
 
 
-@lru_cache(maxsize=64)
-def _edges(kept: tuple[int, ...]) -> np.ndarray:
-    """For each run of adjacent cells, the cell before it and its own last, whose delimiter it takes along."""
-    runs = np.split(np.array(kept), np.flatnonzero(np.diff(kept) > 1) + 1)
-    return np.array([position for run in runs for position in (run[0] - 1, run[-1])])
+class Layout(NamedTuple):
+    """The cells of a line, and the positions of those to read. Cells from `width` on must be empty."""
+
+    cells: int
+    width: int
+    numbers: Sequence[int]
+    texts: Sequence[int]
+    delimiter: str
+    decimal: str
+    missing: Collection[str]
 
 
-def narrowed(block: memoryview, delimiter: str, cells: int, kept: Sequence[int]) -> pa.Buffer | None:
-    """The lines with only the cells `kept`, the last among them; or None unless all lines are plain and whole.
+class Records(NamedTuple):
+    """The records of one block."""
 
-    pyarrow copies every cell of a line, asked for or not. Cutting a line of 230 cells down to 25 first saves
-    two fifths of the time.
+    #: Shaped (columns, records).
+    numbers: np.ndarray
+    #: As bytes.
+    texts: list[pa.Array]
+
+
+class _Cells:
+    """The cells of a block of plain lines, found without copying any.
+
+    pyarrow's CSV reader copies every cell of a line, asked for or not, which takes three times as long.
     """
-    text = np.frombuffer(block, np.uint8)
-    line_ends = text == _LINE_END
-    rows = np.count_nonzero(line_ends)
-    if not line_ends[-1] or _QUOTE in block.obj:  # type: ignore[operator]
-        return None
-    line_ends |= text == ord(delimiter)
-    ends = np.flatnonzero(line_ends)
-    if len(ends) != rows * cells or (text[ends[cells - 1 :: cells]] != _LINE_END).any():
-        return None
-    bounds = ends.reshape(rows, cells).take(_edges(tuple(kept)), axis=1).astype(np.int32) + 1
-    if kept[0] == 0:
-        bounds[:, 0] = np.append(0, bounds[:-1, -1])
-    spans = pa.Array.from_buffers(
-        pa.binary(), bounds.size - 1, [None, pa.py_buffer(bounds.ravel()), pa.py_buffer(block)]
-    )
-    taken = spans.take(np.arange(0, bounds.size, 2))
-    return taken.buffers()[2].slice(0, int((bounds[:, 1::2] - bounds[:, ::2]).sum()))
+
+    def __init__(self, block: memoryview, layout: Layout) -> None:
+        text = np.frombuffer(block, np.uint8)
+        marks = text == _LINE_END
+        rows, cells = np.count_nonzero(marks), layout.cells
+        if not rows or not marks[-1] or _QUOTE in block.obj:  # type: ignore[operator]
+            raise pa.ArrowInvalid("not plain lines")
+        marks |= text == ord(layout.delimiter)
+        ends = np.flatnonzero(marks)
+        if len(ends) != rows * cells or (text[ends[cells - 1 :: cells]] != _LINE_END).any():
+            raise pa.ArrowInvalid("lines of unequal length")
+        self.buffer, self.ends = pa.py_buffer(block), ends.reshape(rows, cells)
+        self.starts = np.append(0, self.ends[:-1, -1] + 1)
+        self.even = pa.array(np.arange(0, 2 * rows, 2))
+        self.ends[:, -1] -= text[self.ends[:, -1] - 1] == _RETURN
+
+    def bounds(self, positions: np.ndarray) -> np.ndarray:
+        """Where the cells at rising `positions` start and end, shaped (rows, positions, 2)."""
+        bounds = np.empty((len(self.ends), len(positions), 2), np.int32)
+        bounds[..., 0], bounds[..., 1] = self.ends[:, positions - 1] + 1, self.ends[:, positions]
+        if len(positions) and positions[0] == 0:
+            bounds[:, 0, 0] = self.starts
+        return bounds
+
+    def _spans(self, bounds: np.ndarray, valid: pa.Buffer | None = None) -> pa.Array:
+        """The cells at even places, and what lies between them at odd ones."""
+        return pa.Array.from_buffers(pa.binary(), bounds.size - 1, [valid, pa.py_buffer(bounds), self.buffer])
+
+    def numbers(self, positions: np.ndarray) -> np.ndarray:
+        bounds = self.bounds(positions)
+        if not bounds.size:
+            return np.empty((0, len(bounds)))
+        filled = bounds[..., 1] > bounds[..., 0]
+        valid = np.packbits(filled.astype("<u2", order="C").view(np.uint8), bitorder="little")
+        parsed = self._spans(bounds, pa.py_buffer(valid)).cast(pa.float64())
+        values = np.frombuffer(parsed.buffers()[1], np.float64, len(parsed))[::2].reshape(filled.shape)
+        return (values if filled.all() else np.where(filled, values, np.nan)).T
+
+    def text(self, position: int) -> pa.Array:
+        bounds = self.bounds(np.array([position]))
+        return self._spans(bounds).take(self.even)
 
 
-def parse(
-    blocks: Iterable[memoryview],
-    types: Mapping[int, pa.DataType],
-    cells: int,
-    delimiter: str,
-    decimal: str,
-    missing: Iterable[str],
-) -> Iterator[pa.Table]:
-    """The columns at the positions in `types`, a block at a time, under their positions as names."""
-    kept = sorted({*types, cells - 1})
-    whole, narrow = (
+def _plain(block: memoryview, layout: Layout, positions: np.ndarray, order: np.ndarray) -> Records:
+    cells = _Cells(block, layout)
+    if layout.width < layout.cells and np.diff(cells.bounds(np.arange(layout.width, layout.cells))).any():
+        raise pa.ArrowInvalid("cells beyond the last name")
+    return Records(cells.numbers(positions)[order], [cells.text(position) for position in layout.texts])
+
+
+def _by_pyarrow(block: memoryview, layout: Layout) -> Records:
+    """This also knows quotes, blanks around numbers, decimal commas and words for a missing value."""
+    types = dict.fromkeys(map(str, layout.numbers), pa.float64())
+    types |= dict.fromkeys(map(str, layout.texts), pa.binary())
+    types |= dict.fromkeys(map(str, range(layout.width, layout.cells)), pa.null())
+    table = csv.read_csv(
+        pa.BufferReader(pa.py_buffer(block)),
         csv.ReadOptions(
-            column_names=list(map(str, positions)),
+            column_names=list(map(str, range(layout.cells))),
             use_threads=False,
             block_size=4 * lines.BLOCK_SIZE + limits.LINE_LENGTH,
-        )
-        for positions in (range(cells), kept)
+        ),
+        csv.ParseOptions(delimiter=layout.delimiter),
+        csv.ConvertOptions(
+            include_columns=list(types),
+            column_types=types,
+            null_values=[*_NULLS, *layout.missing],
+            decimal_point=layout.decimal,
+        ),
     )
-    parsing = csv.ParseOptions(delimiter=delimiter)
-    converting = csv.ConvertOptions(
-        include_columns=list(map(str, types)),
-        column_types={str(position): kind for position, kind in types.items()},
-        null_values=[*_NULLS, *missing],
-        decimal_point=decimal,
-    )
-    waiting: list[pa.Buffer] = []
+    numbers = np.array([table[str(position)].to_numpy() for position in layout.numbers])
+    texts = [table[str(position)].combine_chunks() for position in layout.texts]
+    return Records(numbers.reshape(len(layout.numbers), len(table)), texts)
 
-    def gathered() -> Iterator[pa.Table]:
-        if waiting:
-            yield csv.read_csv(pa.BufferReader(b"".join(waiting)), narrow, parsing, converting)
-            waiting.clear()
 
+def parse(blocks: Iterable[memoryview], layout: Layout) -> Iterator[Records]:
+    """The records of each block."""
+    blocks = iter(blocks)
+    if layout.decimal == "." and not layout.missing and layout.cells > 1:
+        positions, order = np.unique(np.array(layout.numbers, np.intp), return_inverse=True)
+        for block in blocks:
+            try:
+                yield _plain(block, layout, positions, order)
+            except pa.ArrowInvalid:
+                blocks = chain([block], blocks)
+                break
     for block in blocks:
-        text = narrowed(block, delimiter, cells, kept) if len(block) and 3 * len(kept) < cells else None
-        if text is None:
-            yield from gathered()
-            yield csv.read_csv(pa.BufferReader(pa.py_buffer(block)), whole, parsing, converting)
-        else:
-            waiting.append(text)
-            if sum(map(len, waiting)) > lines.BLOCK_SIZE:
-                yield from gathered()
-    yield from gathered()
+        yield _by_pyarrow(block, layout)

@@ -1,6 +1,7 @@
 """Reopening a (site, time) store that xmo wrote, with no reader in between."""
 
 import warnings
+from math import ceil
 from typing import Any
 
 import xarray as xr
@@ -12,7 +13,7 @@ from xmo.io.netcdf import is_netcdf, open_zarr, opened
 from xmo.labelled.results import check_format
 
 #: Records in a dask chunk, at most, where the store's own chunks are smaller.
-_RECORDS = 4 * TIME_CHUNK
+_RECORDS = 7 * TIME_CHUNK
 
 
 def open_stored(source: Source) -> xr.Dataset | None:
@@ -50,6 +51,8 @@ def _chunks(ds: xr.Dataset) -> dict[str, int]:
     records = [v for v in ds.data_vars.values() if {"site", "time"} <= set(v.dims)]
     own = records[0].encoding.get("preferred_chunks", {}) if records else {}
     sites, times = own.get("site", 1), own.get("time", min(TIME_CHUNK, ds.sizes["time"]) or 1)
-    times = min(times * max(_RECORDS // (sites * times), 1), ds.sizes["time"]) or 1
+    stored = ceil(ds.sizes["time"] / times) or 1
+    pieces = ceil(stored / max(_RECORDS // (sites * times), 1))
+    times = min(times * ceil(stored / pieces), ds.sizes["time"]) or 1
     sites *= max(_RECORDS // (sites * times), 1)
     return {str(dim): -1 for dim in ds.dims} | {"site": sites, "time": times}

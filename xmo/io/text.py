@@ -126,20 +126,22 @@ class TextTable(Table):
         """The quick way, which raises ArrowInvalid at anything unusual."""
         if self.delimiter is None or self.delimiter == lines.BLANKS:
             raise pa.ArrowInvalid("no single delimiter")
-        kinds = dict.fromkeys(request.numbers, pa.float64()) | dict.fromkeys(request.texts, pa.string())
-        keys = {name: str(self.positions[name]) for name in kinds}
-        types = {self.positions[name]: kind for name, kind in kinds.items()}
-        # Cells beyond the last name must be empty. If not, the columns are out of step.
-        types |= dict.fromkeys(range(self.width, self.cells), pa.null())
+        numbers, texts = (
+            [self.positions[name] for name in names] for names in (request.numbers, request.texts)
+        )
+        layout = quick.Layout(
+            self.cells, self.width, numbers, texts, self.delimiter, self.decimal, request.missing
+        )
         parts, count = [], 0
-        for part in quick.parse(blocks, types, self.cells, self.delimiter, self.decimal, request.missing):
+        for part in quick.parse(blocks, layout):
             parts.append(part)
-            self._check_count(count := count + len(part))
+            self._check_count(count := count + part.numbers.shape[1])
         if not count:
             raise pa.ArrowInvalid("no records")
-        table = pa.concat_tables(parts)
-        columns = {name: table[keys[name]].to_numpy() for name in request.numbers}
-        columns |= {name: table[keys[name]].combine_chunks() for name in request.texts}
+        table = np.concatenate([part.numbers for part in parts], axis=1, out=np.empty((len(numbers), count)))
+        columns: Columns = dict(zip(request.numbers, table, strict=True))
+        for position, name in enumerate(request.texts):
+            columns[name] = pa.concat_arrays([part.texts[position] for part in parts]).cast(pa.string())
         # The first of these is a time. Where it has no digit, the row is empty, a remark or a header.
         first = columns[request.texts[0]]
         digits = compute.all(compute.ascii_is_decimal(first)).as_py()

@@ -19,6 +19,11 @@ Kernel = Callable[[Block], Mapping[str, Array]]
 
 #: Records in a block, so that a kernel's temporaries stay in the processor's cache.
 BLOCK_SIZE = 32768
+_LEAST_PADDING = 8192
+
+# glibc hands freed memory back to the system once it exceeds twice the largest array that was ever freed. Each
+# block would then fault its temporaries in anew, which can double its time. This array is never touched.
+np.empty(30 * 2**20, np.uint8)
 
 
 class Output(NamedTuple):
@@ -42,10 +47,50 @@ def _blocks(shape: tuple[int, ...], limit: int) -> Iterator[tuple[slice, ...]]:
             yield (*(slice(i, i + 1) for i in outer), slice(start, min(start + step, shape[axis])), *inner)
 
 
+def _bits(values: Array) -> Array:
+    return values.view(f"u{values.itemsize}")
+
+
 def _is_constant(values: Array) -> bool:
-    """Whether all records hold the same bits, as padding and most geometry do."""
-    bits = values.view(f"u{values.itemsize}")
+    """Whether all records hold the same bits, as most geometry does."""
+    bits = _bits(values)
     return bool((bits[..., 0] == bits[..., -1]).all() and (bits == bits[..., :1]).all())
+
+
+def _padding(rows: list[Array], backward: bool) -> int:
+    """How many records at one end of a series are alike in all of `rows`; 0 if too few to be worth a call."""
+    length = len(rows[0])
+    for row in map(_bits, rows):
+        end, other = (-1, -_LEAST_PADDING) if backward else (0, _LEAST_PADDING - 1)
+        if length < _LEAST_PADDING or (row[end] != row[other]).any():
+            return 0
+        differs = (row[-length:] if backward else row[:length]) != row[end]
+        if differs.any():
+            differs = differs.ravel()[::-1] if backward else differs.ravel()
+            length = int(differs.argmax()) // row[end].size
+    return length if length >= _LEAST_PADDING else 0
+
+
+def _work(
+    arrays: list[Array], shape: tuple[int, ...]
+) -> Iterator[tuple[tuple[slice, ...], tuple[slice, ...]]]:
+    """The records to compute in each call, and those that get the result. Of padding, one record is computed."""
+    size = shape[-1]
+    if size <= BLOCK_SIZE:
+        yield from ((where, where) for where in _blocks(shape, BLOCK_SIZE))
+        return
+    for outer in np.ndindex(shape[:-1]):
+        series = tuple(slice(i, i + 1) for i in outer)
+        rows = [array[tuple(i % n for i, n in zip(outer, array.shape, strict=False))] for array in arrays]
+        rows = [row for row in rows if len(row) > 1]
+        first = _padding(rows, backward=False)
+        stop = size - _padding([row[first:] for row in rows], backward=True)
+        for start, end in ((0, first), (stop, size)):
+            if start < end:
+                yield (*series, slice(start, start + 1)), (*series, slice(start, end))
+        for (part,) in _blocks((stop - first,), BLOCK_SIZE):
+            where = (*series, slice(first + part.start, first + part.stop))
+            yield where, where
 
 
 @dataclass(frozen=True)
@@ -64,7 +109,7 @@ class _Chunk:
         compact = [np.ma.filled(array, np.nan)[self._varying(array)][np.newaxis] for array in arrays]
         shape = np.broadcast_shapes(*(array.shape[: self.ndim + 1] for array in compact))
         results = {name: np.empty(shape + _tail(out), out.dtype) for name, out in self.outputs.items()}
-        for where in _blocks(shape, BLOCK_SIZE):
+        for where, target in _work(compact, shape):
             extent = tuple(part.stop - part.start for part in where)
             block = {
                 spec[0]: self._cut(array, where, extent, *spec[1:])
@@ -73,7 +118,7 @@ class _Chunk:
             with np.errstate(all="ignore"):
                 computed = self.kernel(block)
             for name, out in self.outputs.items():
-                results[name][where].reshape(-1, *_tail(out))[...] = computed[name].T
+                results[name][target].reshape(-1, *_tail(out))[...] = computed[name].T
         if shape[1:] == whole:
             return {name: values[0, ...] for name, values in results.items()}
         return {

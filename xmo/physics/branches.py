@@ -115,7 +115,7 @@ def may_fold(equation: Equation) -> Array:
         return np.array([len(knots(equation).x) > 1])
     first, kind = distinct(equation, _RESOLUTION)
     margin = _MARGIN * np.minimum(1, np.exp(2.5 - _grid(equation)[:, np.newaxis])) + _FLAT
-    return (_slopes(take(equation, first), first.size) < margin).any(axis=0)[kind]
+    return np.asarray((_slopes(take(equation, first), first.size) < margin).any(axis=0))[kind]
 
 
 def locate(turns: Knots, goal: Array, second: bool) -> tuple[Array, Array, Array]:

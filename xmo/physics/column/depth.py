@@ -49,7 +49,7 @@ def bulk_richardson_depth(measured: Profile, critical: float = CRITICAL_RICHARDS
     doubtful = np.isnan(theta) | ((rise > 0) & ~(measured.speed >= LEAST_WIND))
     if measured.humidity is not None:
         doubtful = doubtful | np.isnan(measured.humidity)
-    usable = (known & (rise > 0)).any(axis=0)
+    _, usable = levels.first(known & (rise > 0))
     flag = (
         mark(~usable, Flag.MISSING_INPUT)
         | mark(usable & ~reached, Flag.NO_SOLUTION)

@@ -12,7 +12,7 @@ def pick(values: Array, index: Array) -> Array:
 
 def first(condition: Array) -> tuple[Array, Array]:
     """The lowest level at which `condition` holds (0 if there is none), and whether there is one."""
-    return condition.argmax(axis=0), condition.any(axis=0)
+    return condition.argmax(axis=0), np.asarray(condition.any(axis=0))
 
 
 def running_sum(steps: Array) -> Array:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -102,9 +103,7 @@ def _same_value(name: str, first: Any, second: Any) -> bool:
     if first == second or name not in TERMS:
         return first == second
     try:
-        return bool(
-            np.isclose(*(units.scalar(value, TERMS[name].kind, name) for value in (first, second)), atol=0)
-        )
+        return isclose(*(units.scalar(value, TERMS[name].kind, name) for value in (first, second)))
     except XmoError:
         return False
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -116,14 +117,7 @@ class _Writer:
         if any(tower.model.proxy is not None for tower in self.towers):
             for row, name, unit in ((0, "temperature_difference", "K"), (1, "shortwave", "W/m^2")):
                 text = f"mean {name.replace('_', ' ')} in each tenth of the temperature differences"
-                nothing = np.full((2, PROXY_POINTS), np.nan)
-                self.add(
-                    f"proxy_{name}",
-                    lambda t, i=row, no=nothing: (t.model.proxy or no)[i],
-                    text,
-                    unit,
-                    "decile",
-                )  # type: ignore[misc]
+                self.add(f"proxy_{name}", partial(_proxy, row=row), text, unit, "decile")
 
     def record(self) -> None:
         """What the fit was made from, and how it went."""
@@ -133,14 +127,7 @@ class _Writer:
             (1, "uncalibrated_mae", "mean absolute error of those records without the fit"),
             (2, "training_mae", "mean absolute error of those records with the fit, which has seen them"),
         ):
-            none = (0, np.nan, np.nan)
-            self.add(
-                name,
-                lambda t, i=column, no=none: [t.errors.get(f, no)[i] for f in FLUXES],
-                text,
-                None,
-                "flux",
-            )  # type: ignore[misc]
+            self.add(name, partial(_errors, column=column), text, None, "flux")
         self.add("start", lambda tower: _as_dates(tower.period[0]), "first record fitted to")
         self.add("end", lambda tower: _as_dates(tower.period[1]), "last record fitted to")
         self.add("converged", lambda tower: np.int8(tower.converged), "0 if the fit had not settled")
@@ -148,6 +135,14 @@ class _Writer:
             text = "by Martano (2000) from wind, u* and H alone, if they identify it; not applied"
             self.add("martano_displacement_height", lambda tower: tower.martano[0], f"d {text}", "m")
             self.add("martano_roughness_length", lambda tower: tower.martano[1], f"z0m {text}", "m")
+
+
+def _proxy(tower: TowerFit, row: int) -> Array:
+    return np.full(PROXY_POINTS, np.nan) if tower.model.proxy is None else tower.model.proxy[row]
+
+
+def _errors(tower: TowerFit, column: int) -> list[float]:
+    return [tower.errors.get(flux, (0, np.nan, np.nan))[column] for flux in FLUXES]
 
 
 def _or_nan(values: Array | None) -> Any:

@@ -123,7 +123,9 @@ def test_the_quick_parser_reads_what_python_reads(data):
         [[float(row[i] or "nan") for row in rows] for i in wanted], (len(wanted), len(rows))
     )
     assert_array_equal(np.hstack([part.numbers for part in parts]), expected)
-    assert [cell for part in parts for cell in part.texts[0].to_pylist()] == [row[label] for row in rows]
+    assert [cell.decode() for part in parts for cell in part.texts[0].to_pylist()] == [
+        row[label] for row in rows
+    ]
     with pytest.raises(ValueError, match="columns"):
         list(quick.parse([memoryview(f"{texts[0]}1{end}".encode())], layout))
 

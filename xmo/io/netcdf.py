@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import xarray as xr
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xmo.errors import XmoError, require
 from xmo.io.files import Source, unreadable
@@ -18,6 +17,7 @@ from xmo.io.table import Columns, Request, Table
 from xmo.labelled import units
 from xmo.labelled.inputs import strip
 from xmo.labelled.results import check_format
+from xmo.labelled.storage import open_netcdf
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _STATION_DIMS = ("site", "station", "stations", "timeseries")
@@ -49,11 +49,9 @@ def opened(source: Source) -> Iterator[xr.Dataset]:
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "unpacked.nc"
                 with path.open("wb") as copy:
                     copy.writelines(source.pieces(1 << 22))
-            # The netCDF library is not thread-safe, and xarray does not hold its lock while it reads a header.
-            stack.enter_context(NETCDF4_PYTHON_LOCK)
             with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
-                ds = xr.open_dataset(path, engine="netcdf4", lock=False, **plain)  # type: ignore[arg-type]
-            yield stack.enter_context(ds)
+                ds = stack.enter_context(open_netcdf(path, **plain))
+            yield ds
     except XmoError:
         raise
     except (OSError, RuntimeError, ValueError, KeyError) as error:

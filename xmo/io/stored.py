@@ -2,6 +2,7 @@
 
 import warnings
 from math import ceil
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -11,6 +12,7 @@ from xmo.io.files import Source, unreadable
 from xmo.io.lazy import TIME_CHUNK
 from xmo.io.netcdf import is_netcdf, open_zarr, opened
 from xmo.labelled.results import check_format
+from xmo.labelled.storage import open_netcdf
 
 #: Records in a dask chunk, at most, where the store's own chunks are smaller.
 _RECORDS = 7 * TIME_CHUNK
@@ -30,10 +32,7 @@ def open_stored(source: Source) -> xr.Dataset | None:
         with warnings.catch_warnings():
             # All variables get the same chunks, even where a small one was stored in others.
             warnings.filterwarnings("ignore", "The specified chunks separate", UserWarning)
-            if source.path.is_dir():
-                ds = open_zarr(source.path, **options)
-            else:
-                ds = xr.open_dataset(source.path, engine="netcdf4", **options)
+            ds = (open_zarr if source.path.is_dir() else _lazy_netcdf)(source.path, **options)
         for variable in ds.variables.values():
             if "time" not in variable.dims:
                 variable.load()
@@ -44,6 +43,18 @@ def open_stored(source: Source) -> xr.Dataset | None:
     except (OSError, RuntimeError, ValueError) as error:
         raise unreadable(source, error) from error
     return ds
+
+
+def _lazy_netcdf(path: Path, **options: Any) -> xr.Dataset:
+    """The handle that stays open for the records never reads a string, for the reason in `open_netcdf`."""
+    with open_netcdf(path, decode_times=False, decode_timedelta=False) as whole:
+        names = [str(name) for name, variable in whole.variables.items() if variable.dtype.kind in "OSU"]
+        texts = {name: whole.variables[name].load() for name in names}
+        coords = [name for name in names if name in whole.coords]
+    ds = xr.open_dataset(path, engine="netcdf4", drop_variables=names, **options)
+    joined = ds.assign(texts).set_coords(coords)
+    joined.set_close(ds.close)
+    return joined
 
 
 def _chunks(ds: xr.Dataset) -> dict[str, int]:

@@ -124,6 +124,8 @@ def netcdf_sink(
     encoding = {
         n: v.encoding | packing for n, v in rest.variables.items() if v.ndim and v.dtype.kind in "fiuM"
     }
+    # HDF5's own strings can crash a reader that opens the file a second time.
+    encoding |= {name: {"dtype": "S1"} for name, v in rest.variables.items() if v.dtype.kind in "OU"}
     try:
         rest.to_netcdf(draft, engine="netcdf4", encoding=encoding)
     except RuntimeError as error:

@@ -13,6 +13,7 @@ from xmo.errors import XmoError
 from xmo.labelled import units
 from xmo.labelled.inputs import strip
 from xmo.labelled.results import check_format, stored_attributes
+from xmo.labelled.storage import open_netcdf
 from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.methods import provenance
 from xmo.methods.plan import Plan
@@ -196,7 +197,8 @@ def opened(calibration: Any) -> xr.Dataset:
         if not path.is_file():
             raise XmoError(f"{subject} is no file. Save a fit with ds.mo.calibrate().to_netcdf(path).")
         try:
-            calibration = xr.load_dataset(path, engine="netcdf4")
+            with open_netcdf(path) as file:
+                calibration = file.load()
         except (OSError, ValueError) as error:
             raise XmoError(f"{subject} is not a netCDF file that can be read: {error}") from None
     if not isinstance(calibration, xr.Dataset):

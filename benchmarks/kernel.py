@@ -6,6 +6,7 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from common import Row, best_times
 
 import xmo
 from xmo.cli.running import connected
+from xmo.labelled.blockwise import BLOCK_SIZE
 from xmo.physics import air
 from xmo.physics.schemes import SCHEMES
 
@@ -160,6 +162,19 @@ def parallel(folder: Path, quick: bool) -> Iterator[Row]:
         times["worker processes"] = best_times(*runs, repeats=7)
     for kind, (one, two) in times.items():
         yield Row(f"Two {kind} against one", f"{one / two:.2f} x", "1.7 x", one / two >= 1.7)
+
+    def multiply(_: object) -> None:
+        block = np.ones(BLOCK_SIZE // 2, np.float32)
+        for _ in range(4000):
+            block * block
+
+    with ThreadPoolExecutor(2) as pool:
+        one, two = best_times(
+            lambda: list(map(multiply, range(2))), lambda: list(pool.map(multiply, range(2))), repeats=7
+        )
+    yield Row(
+        "Two threads against one, multiplying such blocks in NumPy alone", f"{one / two:.2f} x", "", None
+    )
 
 
 def small_call(folder: Path, quick: bool) -> Iterator[Row]:

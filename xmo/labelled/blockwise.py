@@ -17,8 +17,9 @@ from xmo.physics.arrays import Array
 Block = Mapping[str, Array]
 Kernel = Callable[[Block], Mapping[str, Array]]
 
-#: Records in a block, so that a kernel's temporaries stay in the processor's cache.
-BLOCK_SIZE = 32768
+#: Values of one input in a block, at most. More would push a kernel's temporaries out of the processor's last
+#: cache. With fewer, Python's own share grows, which threads cannot divide.
+BLOCK_SIZE = 2**17
 _LEAST_PADDING = 8192
 
 # glibc hands freed memory back to the system once it exceeds twice the largest array that was ever freed. Each
@@ -72,12 +73,12 @@ def _padding(rows: list[Array], backward: bool) -> int:
 
 
 def _work(
-    arrays: list[Array], shape: tuple[int, ...]
+    arrays: list[Array], shape: tuple[int, ...], limit: int
 ) -> Iterator[tuple[tuple[slice, ...], tuple[slice, ...]]]:
     """The records to compute in each call, and those that get the result. Of padding, one record is computed."""
     size = shape[-1]
-    if size <= BLOCK_SIZE:
-        yield from ((where, where) for where in _blocks(shape, BLOCK_SIZE))
+    if size <= min(limit, 4 * _LEAST_PADDING):
+        yield from ((where, where) for where in _blocks(shape, limit))
         return
     for outer in np.ndindex(shape[:-1]):
         series = tuple(slice(i, i + 1) for i in outer)
@@ -88,7 +89,7 @@ def _work(
         for start, end in ((0, first), (stop, size)):
             if start < end:
                 yield (*series, slice(start, start + 1)), (*series, slice(start, end))
-        for (part,) in _blocks((stop - first,), BLOCK_SIZE):
+        for (part,) in _blocks((stop - first,), limit):
             where = (*series, slice(first + part.start, first + part.stop))
             yield where, where
 
@@ -109,7 +110,8 @@ class _Chunk:
         compact = [np.ma.filled(array, np.nan)[self._varying(array)][np.newaxis] for array in arrays]
         shape = np.broadcast_shapes(*(array.shape[: self.ndim + 1] for array in compact))
         results = {name: np.empty(shape + _tail(out), out.dtype) for name, out in self.outputs.items()}
-        for where, target in _work(compact, shape):
+        levels = [prod(array.shape[self.ndim + 1 :]) for array in (*compact, *results.values())]
+        for where, target in _work(compact, shape, max(BLOCK_SIZE // max(*levels, 1), 1)):
             extent = tuple(part.stop - part.start for part in where)
             block = {
                 spec[0]: self._cut(array, where, extent, *spec[1:])

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xmo
-from xmo.labelled import blockwise
+from xmo.labelled import blocks, blockwise
 from xmo.methods.choices import CORRECTIONS
 from xmo.methods.kernels import FluxKernel
 from xmo.physics.flags import FAILED
@@ -115,7 +115,7 @@ def test_padding_at_the_ends_of_a_series_changes_no_number(periods, one_value_le
     expected = padded.mo.fluxes()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(blockwise, "BLOCK_SIZE", 20)
-        patch.setattr(blockwise, "_LEAST_PADDING", 3)
+        patch.setattr(blocks, "_LEAST_PADDING", 3)
         xr.testing.assert_identical(padded.mo.fluxes(), expected)
 
 

@@ -1,7 +1,7 @@
 """Applying a NumPy kernel to labelled inputs: one task per dask chunk, one call per cache-sized block."""
 
 import operator
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from math import prod
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xmo.errors import XmoError
+from xmo.labelled.blocks import calls, is_constant
 from xmo.labelled.inputs import Input
 from xmo.physics.arrays import Array
 
@@ -20,7 +21,6 @@ Kernel = Callable[[Block], Mapping[str, Array]]
 #: Values of one input in a block, at most. More would push a kernel's temporaries out of the processor's last
 #: cache. With fewer, Python's own share grows, which threads cannot divide.
 BLOCK_SIZE = 2**17
-_LEAST_PADDING = 8192
 
 # glibc hands freed memory back to the system once it exceeds twice the largest array that was ever freed. Each
 # block would then fault its temporaries in anew, which can double its time. This array is never touched.
@@ -33,65 +33,6 @@ class Output(NamedTuple):
     dtype: Any = np.float64
     core: Hashable | None = None
     levels: int = 0
-
-
-def _blocks(shape: tuple[int, ...], limit: int) -> Iterator[tuple[slice, ...]]:
-    """Cut an array into contiguous, even pieces of at most `limit` records."""
-    if prod(shape) == 0:
-        return
-    axis = next(axis for axis in range(len(shape)) if prod(shape[axis + 1 :]) <= limit)
-    pieces = -(-shape[axis] // (limit // prod(shape[axis + 1 :])))
-    step = -(-shape[axis] // pieces)
-    for outer in np.ndindex(shape[:axis]):
-        for start in range(0, shape[axis], step):
-            inner = (slice(0, size) for size in shape[axis + 1 :])
-            yield (*(slice(i, i + 1) for i in outer), slice(start, min(start + step, shape[axis])), *inner)
-
-
-def _bits(values: Array) -> Array:
-    return values.view(f"u{values.itemsize}")
-
-
-def _is_constant(values: Array) -> bool:
-    """Whether all records hold the same bits, as most geometry does."""
-    bits = _bits(values)
-    return bool((bits[..., 0] == bits[..., -1]).all() and (bits == bits[..., :1]).all())
-
-
-def _padding(rows: list[Array], backward: bool) -> int:
-    """How many records at one end of a series are alike in all of `rows`; 0 if too few to be worth a call."""
-    length = len(rows[0])
-    for row in map(_bits, rows):
-        end, other = (-1, -_LEAST_PADDING) if backward else (0, _LEAST_PADDING - 1)
-        if length < _LEAST_PADDING or (row[end] != row[other]).any():
-            return 0
-        differs = (row[-length:] if backward else row[:length]) != row[end]
-        if differs.any():
-            differs = differs.ravel()[::-1] if backward else differs.ravel()
-            length = int(differs.argmax()) // row[end].size
-    return length if length >= _LEAST_PADDING else 0
-
-
-def _work(
-    arrays: list[Array], shape: tuple[int, ...], limit: int
-) -> Iterator[tuple[tuple[slice, ...], tuple[slice, ...]]]:
-    """The records to compute in each call, and those that get the result. Of padding, one record is computed."""
-    size = shape[-1]
-    if size <= min(limit, 4 * _LEAST_PADDING):
-        yield from ((where, where) for where in _blocks(shape, limit))
-        return
-    for outer in np.ndindex(shape[:-1]):
-        series = tuple(slice(i, i + 1) for i in outer)
-        rows = [array[tuple(i % n for i, n in zip(outer, array.shape, strict=False))] for array in arrays]
-        rows = [row for row in rows if len(row) > 1]
-        first = _padding(rows, backward=False)
-        stop = size - _padding([row[first:] for row in rows], backward=True)
-        for start, end in ((0, first), (stop, size)):
-            if start < end:
-                yield (*series, slice(start, start + 1)), (*series, slice(start, end))
-        for (part,) in _blocks((stop - first,), limit):
-            where = (*series, slice(first + part.start, first + part.stop))
-            yield where, where
 
 
 @dataclass(frozen=True)
@@ -111,7 +52,7 @@ class _Chunk:
         shape = np.broadcast_shapes(*(array.shape[: self.ndim + 1] for array in compact))
         results = {name: np.empty(shape + _tail(out), out.dtype) for name, out in self.outputs.items()}
         levels = [prod(array.shape[self.ndim + 1 :]) for array in (*compact, *results.values())]
-        for where, target in _work(compact, shape, max(BLOCK_SIZE // max(*levels, 1), 1)):
+        for where, target in calls(compact, shape, max(BLOCK_SIZE // max(*levels, 1), 1)):
             extent = tuple(part.stop - part.start for part in where)
             block = {
                 spec[0]: self._cut(array, where, extent, *spec[1:])
@@ -146,7 +87,7 @@ class _Chunk:
         if piece.size > prod(tail) and piece.shape != extent + tail:
             piece = np.broadcast_to(piece, extent + tail)
         values = piece.reshape(-1, *tail).T
-        if values.shape[-1] > 1 and _is_constant(values):
+        if values.shape[-1] > 1 and is_constant(values):
             values = values[..., :1]
         values = np.ascontiguousarray(values, dtype=np.float64)
         values = values * scale if scale != 1 else values

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import xarray as xr
 
-from xmo.labelled.blockwise import _blocks
+from xmo.labelled.blocks import blocks
 from xmo.physics.arrays import Array
 from xmo.validation import moments as m
 
@@ -115,7 +115,7 @@ class _Tally:
             pair = values[start : start + 1 + self.estimates]
             parts = [m.empty(columns, self.estimates)]
             if pair[0].size > 1 or np.isfinite(pair[0]).any():
-                for block in _blocks((1, *whole), _BLOCK_SIZE):
+                for block in blocks((1, *whole), _BLOCK_SIZE):
                     extent = tuple(part.stop - part.start for part in block)
                     with np.errstate(all="ignore"):
                         parts += self._block(

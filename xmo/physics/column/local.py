@@ -11,7 +11,6 @@ from xmo.physics.flags import Flag, clear, mark
 from xmo.physics.roots import rising_root
 from xmo.physics.universal import FAMILIES, Functions, Half
 
-ASYMPTOTIC_LENGTH = 150.0
 #: The limits (m) of the IFS's asymptote in stable air.
 SHORTEST, LONGEST = 30.0, 300.0
 #: Below this Ri the air is in free convection, where K_H grows without bound as the shear vanishes.

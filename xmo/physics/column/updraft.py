@@ -118,7 +118,7 @@ class Updraft:
 
     def __init__(self, profile: Profile, forcing: Forcing) -> None:
         """`profile` has no inner gaps. Beyond its last humidity the humidity is taken as constant."""
-        self._profile, self._forcing = profile, forcing
+        self._profile = profile
         z = profile.height
         # Layers below z1 collapse to nothing, and the one that holds z1 begins there.
         self._edges = np.maximum(z, forcing.start)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pint
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from xmo.errors import XmoError, suggestion
 from xmo.labelled import units
@@ -100,7 +101,7 @@ def labels(obj: xr.Dataset | xr.DataArray, dim: Hashable, unit: Any = None) -> p
     if dim not in obj.xindexes:
         return None
     index = obj.xindexes[dim]
-    if isinstance(index, xr.indexes.PandasIndex):
+    if isinstance(index, PandasIndex):
         return index.to_pandas_index()
     data = index.create_variables({dim: obj.coords.variables[dim]})[dim]._data
     if isinstance(data, pint.Quantity):

@@ -125,7 +125,7 @@ def test_linear_functions_turn_supercritical_at_their_limit():
     assert fluxes["flag"].values.tolist() == [0, Flag.SUPERCRITICAL, Flag.SUPERCRITICAL]
     for name in ("friction_velocity", "sensible_heat_flux", "momentum_flux", "drag_coefficient"):
         assert fluxes[name].values[1:].tolist() == [0, 0]
-    assert not fluxes.to_array().isnull().any()
+    assert not fluxes.to_dataarray().isnull().any()
 
 
 def test_the_root_finder_survives_where_newton_diverges():

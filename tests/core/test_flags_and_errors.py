@@ -19,7 +19,7 @@ def test_bad_winds(record):
     fluxes = record([3, NAN, -1, 0, 3]).mo.fluxes(**SITE)
     assert fluxes["flag"].values.tolist() == [0, Flag.MISSING_INPUT, Flag.INVALID_INPUT, Flag.CALM, 0]
     xr.testing.assert_equal(fluxes.isel(time=0), fluxes.isel(time=4))
-    assert fluxes.drop_vars("flag").isel(time=[1, 2, 3]).to_array().isnull().all()
+    assert fluxes.drop_vars("flag").isel(time=[1, 2, 3]).to_dataarray().isnull().all()
     assert fluxes["flag"].attrs["flag_meanings"].split()[2] == "calm"
     assert fluxes["flag"].attrs["flag_masks"][2] == Flag.CALM
 
@@ -88,7 +88,7 @@ def test_every_nan_has_a_flag_and_every_failure_is_nan(
         bridged = name == "latent_heat_flux" and (fluxes["flag"] & Flag.ASSUMED_INPUT) != 0
         assert ((values.isnull() == failed) | (bridged & ~failed)).all(), name
     assert np.isfinite(
-        fluxes[["friction_velocity", "sensible_heat_flux"]].to_array().values[:, ~failed]
+        fluxes[["friction_velocity", "sensible_heat_flux"]].to_dataarray().values[:, ~failed]
     ).all()
 
 

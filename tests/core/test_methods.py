@@ -113,7 +113,7 @@ def test_a_fit_tolerates_missing_levels_and_leaves_out_the_canopy(mast):
         method="profile", canopy_height="2.5 m", displacement_height="0 m", sublayer_height="3 m"
     )
     assert_true_fluxes(fluxes)
-    np.testing.assert_allclose(fluxes[["wind_residual", "temperature_residual"]].to_array(), 0, atol=1e-8)
+    np.testing.assert_allclose(fluxes[["wind_residual", "temperature_residual"]].to_dataarray(), 0, atol=1e-8)
     mast["wind_speed"][0, 2] = np.nan
     assert mast.mo.fluxes(method="profile", canopy_height="2.5 m")["flag"][0] == Flag.MISSING_INPUT
 
@@ -156,7 +156,7 @@ def test_no_shear_and_reversed_shear(mast):
     for method in ("gradient", "profile"):
         fluxes = mast.mo.fluxes(method=method)
         assert fluxes["flag"].values.tolist() == [Flag.CALM, Flag.NO_SOLUTION, 0, 0, 0]
-        assert fluxes.drop_vars("flag").isel(time=[0, 1]).to_array().isnull().all()
+        assert fluxes.drop_vars("flag").isel(time=[0, 1]).to_dataarray().isnull().all()
 
 
 @pytest.mark.parametrize(

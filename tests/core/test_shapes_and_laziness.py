@@ -63,7 +63,7 @@ def test_every_allowed_combination_is_lazy_and_flags_its_gaps(archive, options):
     failed = (eager["flag"] & FAILED) != 0
     assert 0 < failed.mean() < 0.8
     xr.testing.assert_equal(eager["friction_velocity"].isnull(), failed)
-    assert not eager.to_array().isnull().any("variable").where(eager["flag"] == 0, False).any()
+    assert not eager.to_dataarray().isnull().any("variable").where(eager["flag"] == 0, False).any()
 
 
 def test_nothing_else_computes_either(archive):

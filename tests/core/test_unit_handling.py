@@ -65,7 +65,7 @@ def test_values_that_contradict_their_unit(record, name, given, likely):
     ds = record(**{name: ([given[0]] * 3, given[1])}).mo.assign(**SITE)
     fluxes = ds.mo.fluxes()
     assert (fluxes["flag"] == Flag.INVALID_INPUT).all()
-    assert fluxes.drop_vars("flag").to_array().isnull().all()
+    assert fluxes.drop_vars("flag").to_dataarray().isnull().all()
     assert f"likely {likely}:" in ds.mo.describe().problems[0]
 
 

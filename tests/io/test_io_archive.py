@@ -16,7 +16,7 @@ import xmo
 from tests.io import samples
 from tests.io.samples import NAN, base, save, write
 from xmo import XmoError, XmoWarning
-from xmo.io import lazy
+from xmo.io import lazy, writing
 from xmo.io.files import Source
 from xmo.io.text import TextTable
 
@@ -265,6 +265,25 @@ def test_a_stored_archive_reopens_lazily(folder, tmp_path_factory, suffix):
         changed["wind_speed"].reset_coords(drop=True), archive["wind_speed"].reset_coords(drop=True)
     )
     reopened.close()
+
+
+def test_a_stored_archive_is_resampled_as_its_files_are(folder, tmp_path_factory):
+    path = tmp_path_factory.mktemp("stored") / "archive.nc"
+    xmo.open_archive(folder, sites=folder / "sites.csv").to_netcdf(path)
+    stored = xmo.open_archive(path, resample="2 h")
+    files = xmo.open_archive(folder, sites=folder / "sites.csv", resample="2 h")
+    assert files["wind_speed"].sel(site="XX-Bbb").count() > 25
+    assert_allclose(stored["wind_speed"], files["wind_speed"])
+    with pytest.raises(XmoError, match="do not add up"):
+        xmo.open_archive(path, resample="30 min")
+
+
+def test_a_position_can_be_quantified_and_is_stored_as_cf_asks(tmp_path):
+    sites = pd.DataFrame({"site": ["A"], "latitude": [50.0], "longitude": [13.5], "measurement_height": [2]})
+    writing.write(ds := xmo.open_archive({"A": base()}, sites=sites), tmp_path / "archive.nc")
+    assert xr.load_dataset(tmp_path / "archive.nc")["latitude"].attrs["units"] == "degrees_north"
+    for archive in (ds, xmo.open_archive(tmp_path / "archive.nc")):
+        assert archive.pint.quantify()["longitude"].data.m_as("degree") == 13.5
 
 
 def test_a_later_format_is_refused(tmp_path):

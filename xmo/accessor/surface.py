@@ -286,4 +286,11 @@ class SurfaceMethods(Part):
                 f"profile() takes the Dataset that fluxes() returned; got {type(fluxes).__name__}."
             )
         keywords = provenance.recall(fluxes, _given({"calibration": calibration, **inputs}))
-        return _run(partial(plan_profile, fluxes=fluxes, heights=heights), self._ds, keywords)
+        result = _run(partial(plan_profile, fluxes=fluxes, heights=heights), self._ds, keywords)
+        made, used = (item.attrs.get("calibration_checksum") for item in (fluxes, result))
+        if calibration is None and made != used:
+            raise XmoError(
+                f"The calibration {keywords.get('calibration')!r:.80} has changed since these fluxes were made. "
+                "Compute them again, or pass their fit as calibration=."
+            )
+        return result

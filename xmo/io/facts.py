@@ -18,10 +18,12 @@ from xmo.io.table import split_unit
 from xmo.labelled import units
 from xmo.labelled.vocabulary import TERMS
 
+#: CF's units for a position, which pint cannot read. They stand in files only.
+CF_POSITION = {"latitude": "degrees_north", "longitude": "degrees_east"}
 #: What a Dataset says of a site beside xmo's inputs.
 PLACE = {
-    "latitude": {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"},
-    "longitude": {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"},
+    "latitude": {"standard_name": "latitude", "long_name": "latitude", "units": "degree"},
+    "longitude": {"standard_name": "longitude", "long_name": "longitude", "units": "degree"},
     "utc_offset": {"long_name": "hours by which the times are ahead of UTC", "units": "hr"},
     "averaging_period": {"long_name": "length of the averaging interval", "units": "min"},
 }

@@ -86,8 +86,11 @@ def _disagreement(
     )
 
 
-def averaged(name: str, series: Series, fine: Axis, coarse: Axis, unit: str | None) -> Series:
-    """Means over the intervals of `coarse`: sums for precipitation, and of unit vectors for a direction."""
+def averaged(name: str, series: Series, fine: Axis, coarse: Axis, period: int, unit: str | None) -> Series:
+    """Means over the intervals of `coarse`: sums for precipitation, and of unit vectors for a direction.
+
+    Each record lasts `period`, which at the slower sites of a stored archive is several steps of `fine`.
+    """
     count, lead = coarse.step // fine.step, (fine.start - coarse.start) // fine.step
 
     def grouped(values: np.ndarray) -> np.ndarray:
@@ -98,12 +101,12 @@ def averaged(name: str, series: Series, fine: Axis, coarse: Axis, unit: str | No
     values = grouped(series.values)
     if values.dtype == object:
         return Series(values[:, 0])
-    known = np.isfinite(values).sum(axis=1)
-    known = np.where(known >= (1 if name == "precipitation" else _COVERAGE) * count, known, np.nan)
+    known, whole = np.isfinite(values).sum(axis=1), coarse.step // period
+    known = np.where(known >= (1 if name == "precipitation" else _COVERAGE) * whole, known, np.nan)
     if name == "wind_direction" and unit == "degree":
         east, north = (np.nansum(part(np.radians(values)), axis=1) / known for part in (np.sin, np.cos))
         means = np.degrees(np.arctan2(east, north)) % 360
     else:
-        means = np.nansum(values, axis=1) / known * (count if name == "precipitation" else 1)
+        means = np.nansum(values, axis=1) / known * (whole if name == "precipitation" else 1)
     worst = (None if marks is None else np.fmax.reduce(grouped(marks), axis=1) for marks in series[1:])
     return Series(means, *worst)

@@ -69,8 +69,17 @@ class _File:
     shift: int
     choices: list[Choice]
 
+    @property
+    def period(self) -> int:
+        """The seconds that a record lasts."""
+        stated = self.part.facts.get("averaging_period")
+        return max(self.own.step, round(stated.values[0] * 60) if stated else 0)
+
     def axis(self, own: Axis | None = None) -> Axis:
         own = own or self.own
+        coarser(
+            Axis(0, self.period, 1), self.part.options.resample, self.part.table.source
+        )  # refuses a misfit
         moved = own._replace(start=own.start + self.shift)
         return coarser(moved, self.part.options.resample, self.part.table.source)
 
@@ -354,7 +363,7 @@ class Site:
                 continue
             rows = joining.Rows(series, positions, where, orderly)
             series = joining.join(choice.name, [rows], fine, self.options.overlaps, content.notes)
-            means = joining.averaged(choice.name, series, fine, axis, unit)
+            means = joining.averaged(choice.name, series, fine, axis, file.period, unit)
             found.append((choice, joining.Rows(means, places, lambda row: str(table.source), True)))
         return found
 

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from xmo.errors import XmoError
+from xmo.io.facts import CF_POSITION
 from xmo.io.files import Source, unreadable
 from xmo.io.lazy import TIME_CHUNK
 from xmo.io.netcdf import is_netcdf, open_zarr, opened
@@ -38,6 +39,8 @@ def open_stored(source: Source) -> xr.Dataset | None:
                 variable.load()
             # The store's chunks would contradict dask's in the next store.
             variable.encoding = {}
+            if variable.attrs.get("units") in CF_POSITION.values():
+                variable.attrs["units"] = "degree"
     except XmoError:
         raise
     except (OSError, RuntimeError, ValueError) as error:

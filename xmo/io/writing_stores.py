@@ -14,6 +14,8 @@ import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
+from xmo.io.facts import CF_POSITION
+
 Variables: TypeAlias = Mapping[Hashable, xr.Variable]
 #: Positions along site and time: where a chunk starts, or how large it is.
 Extent: TypeAlias = Mapping[Hashable, int]
@@ -31,6 +33,9 @@ def storable(ds: xr.Dataset) -> xr.Dataset:
                 legal += "_"
             ds[name].attrs.setdefault("source_name", name)
             ds = ds.rename({name: legal})
+    for name, unit in CF_POSITION.items():
+        if name in ds.variables and ds[name].attrs.get("units") == "degree":
+            ds[name].attrs["units"] = unit
     if "site" in ds.xindexes and "time" in ds.dims:
         ds["site"].attrs["cf_role"] = "timeseries_id"
         ds.attrs["featureType"] = "timeSeries"

@@ -1,12 +1,15 @@
 """The heights of a call, held against the method and the levels that a profile has."""
 
+import operator
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 
 from xmo.errors import XmoError
-from xmo.labelled.inputs import Input, Inputs
-from xmo.labelled.vocabulary import HUMIDITY
+from xmo.labelled import units
+from xmo.labelled.inputs import KEYWORD, Input, Inputs, strip
+from xmo.labelled.vocabulary import HUMIDITY, SENSOR_HEIGHTS
 from xmo.methods import sensors, state
 from xmo.methods.choices import Choices
 
@@ -50,6 +53,29 @@ def single_wind(inputs: Inputs, choices: Choices) -> bool:
     return height is not None and count(height) == 1
 
 
+def _check_selected_level(found: Mapping[str, Input], inputs: Inputs) -> None:
+    """After `ds.sel(height=2)`, the Dataset's measurement height is still that of another level."""
+    level = inputs.ds.coords.variables.get("height")
+    if level is None or inputs.vertical is not None or level.chunks is not None:
+        return
+    level, spelling, _ = strip(level)
+    conversion = units.read_unit(spelling or "", units.LENGTH)
+    if conversion is None or (level.ndim and level.attrs.get("standard_name") != "height"):
+        return
+    used = [found.get(name, found.get("measurement_height")) for name in SENSOR_HEIGHTS[:2]]
+    given = [item for item in used if item is not None and item.core is None]
+    if not given or any(item.route == KEYWORD or item.variable.chunks is not None for item in given):
+        return
+    level = level * conversion.scale
+    apart = reduce(operator.and_, (abs(item.si - level) > sensors.ROUNDING * level for item in given))
+    if apart.any():
+        z, stated = (x.set_dims(apart.sizes).values[apart.values].flat[0] for x in (level, given[0].si))
+        raise XmoError(
+            f"The Dataset holds the level at {z:g} m of a profile, but its {given[0].source} is {stated:g} m. "
+            'Pass measurement_height="height" to use that level, or drop the coordinate with .drop_vars("height").'
+        )
+
+
 def check(found: Mapping[str, Input], inputs: Inputs, choices: Choices) -> None:
     """Refuse heights that do not suit the method, or that the profile does not have."""
     for name in found.keys() - _MAY_HAVE_LEVELS:
@@ -57,6 +83,7 @@ def check(found: Mapping[str, Input], inputs: Inputs, choices: Choices) -> None:
             raise XmoError(
                 f"{found[name].source} has levels along {core!r}, but {name} takes one. Choose it with .sel()."
             )
+    _check_selected_level(found, inputs)
     levels = found["height"].fixed if "height" in found else None
     for sensor, names in _SENSORS.items():
         own, *others = sensors.HEIGHT_INPUTS[sensor]

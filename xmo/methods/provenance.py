@@ -64,7 +64,8 @@ def recall(fluxes: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
     } | dict(given)
     if lost := [name for name, text in texts.items() if _holds_object(text) and name not in objects]:
         raise XmoError(
-            f"These fluxes were made with objects that a file cannot hold. Pass {'=... and '.join(lost)}=... again."
+            "These fluxes were made with objects that are lost in saving, and in operations such as where(). "
+            f"Pass {'=... and '.join(lost)}=... again."
         )
     return texts | objects
 

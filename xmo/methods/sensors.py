@@ -17,6 +17,8 @@ HEIGHT_INPUTS = {
     "humidity": ("humidity_height", "measurement_height", "temperature_height"),
     "scalar": ("scalar_height", "measurement_height", "temperature_height"),
 }
+#: Heights that differ by less than this share are the same.
+ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Reading:
 
 def same_level(heights: Array, wanted: Array) -> Array:
     """Whether heights agree, but for rounding."""
-    return np.abs(heights - wanted) <= 1e-4 * heights
+    return np.abs(heights - wanted) <= ROUNDING * heights
 
 
 def at_height(block: Block, values: Array, height: Array) -> Array:

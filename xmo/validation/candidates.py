@@ -14,7 +14,7 @@ from xmo.methods.fluxes import plan_fluxes
 from xmo.methods.keywords import FluxKeywords
 from xmo.methods.plan import Plan
 from xmo.physics.schemes import SCHEMES
-from xmo.validation.clock import clock_of
+from xmo.validation.clock import civil_ticks, clock_of
 from xmo.validation.folds import fold_labels
 from xmo.validation.observations import estimated, training_period
 
@@ -159,7 +159,7 @@ def _given(ds: xr.Dataset, estimates: xr.Dataset | xr.DataArray) -> Candidate:
         return Candidate("external", "estimates given as they are", fluxes)
     clock = clock_of(ds, "tell which records a fit saw")
     start, end = (np.datetime64(text, "s") for text in period)
-    time = clock.ticks.astype("datetime64[us]")
+    time = civil_ticks(clock.times).astype("datetime64[us]")
     seen = xr.Variable((clock.dim,), (time >= start) & (time <= end))
     return _unseen("calibrated", "estimates by an existing fit, outside its period", fluxes, seen)
 

@@ -27,6 +27,14 @@ def ticks(times: Any) -> Array:
     return (exact + SECOND // 2) // SECOND * SECOND
 
 
+def civil_ticks(times: Any) -> Array:
+    """As `ticks`, but counted in the usual calendar, so that a date has the same number in all."""
+    if isinstance(times, pd.DatetimeIndex):
+        return ticks(times)
+    months = (12 * (np.asarray(times.year) - 1970) + np.asarray(times.month) - 1).astype("M8[M]")
+    return (months.astype("M8[D]").astype(np.int64) + np.asarray(times.day) - 1) * DAY + ticks(times) % DAY
+
+
 def days(times: Any) -> Array:
     """The number of each time's day."""
     return (ticks(times) // DAY).astype(np.int32)

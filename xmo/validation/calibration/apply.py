@@ -20,10 +20,10 @@ from xmo.methods.uncertainty import Change
 from xmo.physics.arrays import Array, take
 from xmo.validation.calibration import stored
 from xmo.validation.calibration.concerns import at_towers
-from xmo.validation.calibration.inputs import Planner, added_inputs, date, of_time, planned
+from xmo.validation.calibration.inputs import Planner, added_inputs, date, guess_source, of_time, planned
 from xmo.validation.calibration.model import Model, Setting
 from xmo.validation.calibration.parameters import PARAMETERS, SHORTWAVE_TERMS
-from xmo.validation.observations import TRAINING_PERIOD, as_input
+from xmo.validation.observations import TRAINING_PERIOD, as_input, site_of
 
 #: Keywords that set what a fit has replaced. Any change in them is a conflict, as is one in `MODEL_ATTRS`.
 _FIRST_GUESSES = (
@@ -161,7 +161,8 @@ def _period(fit: xr.Dataset) -> dict[str, str]:
     return dict(zip(TRAINING_PERIOD, texts, strict=True))
 
 
-def _warn_of_gaps(fit: xr.Dataset, ds: xr.Dataset, names: list[str], added: Mapping[str, Any]) -> None:
+def _warn_of_misfits(fit: xr.Dataset, plan: Plan, names: list[str], added: Mapping[str, Any]) -> None:
+    ds = plan.source.ds
     if (empty := fit["start"].isnull()).any():
         warn(
             f"The calibration has no fit{at_towers(empty)}. "
@@ -172,11 +173,19 @@ def _warn_of_gaps(fit: xr.Dataset, ds: xr.Dataset, names: list[str], added: Mapp
             "The calibration has terms in shortwave, which the Dataset lacks. It is guessed from the temperature "
             "difference, and the records are flagged assumed_input. Pass shortwave_in=..., or fit with empirical=False."
         )
-    theirs, ours = stored.site_of(fit), stored.site_of(ds)
+    theirs, ours = site_of(fit), "other sites too" if ds.sizes.get("site", 1) > 1 else site_of(ds)
     if theirs and ours and theirs != ours:
         warn(
             f"The calibration was fitted at {theirs} and is applied to {ours}. Its offsets belong to other sensors."
         )
+    for name, source in zip(
+        *(np.atleast_1d(fit[key]) for key in ("parameter", "first_guess_source")), strict=True
+    ):
+        if name in names and source != (given := guess_source(name, plan)) and given in _FIRST_GUESSES:
+            warn(
+                f"The Dataset's {given} is not used: the calibration was fitted without it, and has its own {name}. "
+                "To keep yours, calibrate again with parameters=[...] that leave it out."
+            )
 
 
 def _has_time(ds: xr.Dataset) -> bool:
@@ -191,7 +200,8 @@ def _has_time(ds: xr.Dataset) -> bool:
 
 def calibrated_plan(planner: Planner, ds: xr.Dataset, calibration: Any, options: Mapping[str, Any]) -> Plan:
     """The plan of `planner(ds, **options)`, with the fit that `calibration` holds or names."""
-    fit = _for_towers(stored.opened(calibration), ds)
+    whole = stored.opened(calibration)
+    fit = _for_towers(whole, ds)
     if fit["start"].isnull().all():
         raise XmoError(
             "The calibration has no fit for these towers: they had too few observations. Leave it out."
@@ -206,7 +216,7 @@ def calibrated_plan(planner: Planner, ds: xr.Dataset, calibration: Any, options:
     names = [name for name in PARAMETERS if any(name in model.values for model in models)]
     axes = {axis for model in models for _, axis in model.departures}
     added = added_inputs(plan, names, axes if _has_time(ds) else axes & {"sector"}, "apply the calibration")
-    _warn_of_gaps(fit, ds, names, added)
+    _warn_of_misfits(fit, plan, names, added)
     towers = fit["start"].variable
     added["tower"] = as_input(
         xr.Variable(towers.dims, np.arange(towers.size).reshape(towers.shape)), "the calibration"
@@ -219,7 +229,7 @@ def calibrated_plan(planner: Planner, ds: xr.Dataset, calibration: Any, options:
         name: replace(result, label=result.label._replace(attrs=_period(fit))) if name in OBSERVED else result
         for name, result in plan.results.items()
     }
-    attrs = _attributes(plan, fit, names, added)
+    attrs = _attributes(plan, fit, names, added) | {"calibration_checksum": stored.checksum(whole)}
     return replace(plan, kernel=kernel, inputs={**plan.inputs, **added}, results=results, attrs=attrs)
 
 

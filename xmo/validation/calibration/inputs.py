@@ -14,7 +14,7 @@ from xmo.methods.plan import Plan
 from xmo.physics.arrays import Array
 from xmo.validation import weather
 from xmo.validation.calibration.parameters import SHORTWAVE_TERMS
-from xmo.validation.clock import DAY, clock_of, ticks
+from xmo.validation.clock import DAY, civil_ticks, clock_of
 from xmo.validation.observations import as_input
 
 Planner = Callable[..., Plan]
@@ -42,7 +42,7 @@ def guess_source(name: str, plan: Plan) -> str:
 
 def date(times: Any) -> Array:
     """Days since 1970."""
-    return ticks(times) / DAY
+    return civil_ticks(times) / DAY
 
 
 def _season(times: Any) -> Array:

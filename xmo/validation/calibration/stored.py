@@ -1,6 +1,7 @@
 """A fit as a Dataset, and back. Users keep these files, so the layout may grow but not change."""
 
 import os
+import zlib
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from pathlib import Path
@@ -22,6 +23,7 @@ from xmo.validation.calibration.inputs import guess_source
 from xmo.validation.calibration.model import Model
 from xmo.validation.calibration.parameters import LOG, PARAMETERS, PERIODS, Axis
 from xmo.validation.calibration.tower import FLUXES, NOT_FITTED, PROXY_POINTS, Fitter, TowerFit
+from xmo.validation.observations import site_of
 
 #: The attribute that tells a fit from other Datasets, and its value.
 KIND = ("xmo_kind", "calibration")
@@ -181,11 +183,10 @@ def as_dataset(towers: xr.Variable, plan: Plan, fitter: Fitter, options: Mapping
     )
 
 
-def site_of(ds: xr.Dataset) -> str | None:
-    """The name of a Dataset's only tower, if it has one."""
-    if "site" in ds.coords:
-        return str(ds["site"].values.item()) if ds["site"].size == 1 else None
-    return str(ds.attrs["site"]) if "site" in ds.attrs else None
+def checksum(fit: xr.Dataset) -> str:
+    """Of a fit's parameters."""
+    names = np.atleast_1d(fit["parameter"])
+    return f"{zlib.crc32(b''.join(strip(fit[str(name)].variable)[0].values.tobytes() for name in names)):08x}"
 
 
 def opened(calibration: Any) -> xr.Dataset:

@@ -20,7 +20,7 @@ import xarray as xr
 
 import xmo
 
-USTAR, H = "friction_velocity", "sensible_heat_flux"
+USTAR, H, LE = "friction_velocity", "sensible_heat_flux", "latent_heat_flux"
 #: All that is said about a tower: its geometry in metres. US-CRT's file has its own dated canopy heights.
 SITES = pd.DataFrame(
     {"measurement_height": [42, 3, 27, 2, 2.8], "canopy_height": [26.5, 1, 22, np.nan, 0.3]},
@@ -31,7 +31,7 @@ CANDIDATES = {
     "physical": {"calibration": {"empirical": False}},
     "calibrated": {"calibration": True},
 }
-RIVALS = {H: "shortwave regression", USTAR: "wind regression"}
+RIVALS = {H: "shortwave regression", USTAR: "wind regression", LE: "shortwave regression"}
 
 
 def tower(folder: Path, site: str) -> xr.Dataset:
@@ -54,14 +54,19 @@ def other_towers(folder: Path) -> Iterator[tuple[str, xr.Dataset, dict[str, Any]
         "temperature_height": ["2 m", "10 m"],
         "humidity_height": ["2 m", "10 m"],
     }
-    yield "Cabauw, gradient", cabauw, {"method": "gradient", **levels}
+    yield "Cabauw, wind at 10 m", cabauw, {"method": "gradient", **levels}
+    yield (
+        "Cabauw, wind at 10 and 20 m",
+        cabauw,
+        {"method": "gradient", **levels, "wind_height": ["10 m", "20 m"]},
+    )
 
 
 def row(ranking: xr.Dataset, flux: str) -> dict[str, str]:
     """The MAE of each candidate and of two benchmarks, and the gain on the rival with its paired interval."""
     scores = ranking.sel(flux=flux)
     mae = scores["mae"].to_series().dropna()
-    text = "{:.1f}".format if flux == H else "{:.3f}".format
+    text = "{:.1f}".format if flux != USTAR else "{:.3f}".format
     others = mae.drop([*CANDIDATES, RIVALS[flux]], errors="ignore")
     rival = scores.sel(candidate=RIVALS[flux])
     gain, least, most = (
@@ -80,9 +85,9 @@ def cross_validated(towers: Iterator[tuple[str, xr.Dataset, dict[str, Any]]]) ->
     rows: dict[str, dict[str, dict[str, str]]] = {flux: {} for flux in RIVALS}
     for name, ds, options in towers:
         ranking = ds.mo.evaluate(CANDIDATES, baseline="calibrated", **options)
-        for flux in RIVALS:
+        for flux in ranking["flux"].values:
             rows[flux][name] = row(ranking, flux)
-    return {flux: pd.DataFrame(table).T for flux, table in rows.items()}
+    return {flux: pd.DataFrame(table).T for flux, table in rows.items() if table}
 
 
 def other_years(folder: Path) -> pd.DataFrame:

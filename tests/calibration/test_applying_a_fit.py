@@ -89,7 +89,40 @@ def test_the_fit_follows_a_canopy_that_grows(ds):
     fit = ds.mo.calibrate(parameters=["roughness_length"], vary=())
     taller = ds.mo.assign(canopy_height="0.6 m")
     expected = taller.mo.fluxes(roughness_length=f"{2 * float(fit['roughness_length'])} m")
-    assert_allclose(taller.mo.fluxes(calibration=fit)[USTAR], expected[USTAR], rtol=1e-9)
+    fluxes = taller.mo.fluxes(calibration=fit)
+    assert_allclose(fluxes[USTAR], expected[USTAR], rtol=1e-9)
+    assert not (fluxes["flag"] & xmo.Flag.OUTSIDE_VALIDITY).any()
+    unlike = ds.mo.assign(canopy_height="1 m").mo.fluxes(calibration=fit)
+    assert (unlike["flag"] & xmo.Flag.OUTSIDE_VALIDITY).all()
+
+
+def test_it_follows_the_canopy_alike_where_other_sites_have_a_given_roughness():
+    archive = synthetic(days=4, sites=2, noise=1)
+    archive["canopy_height"] = ("time", np.linspace(0.1, 0.6, 4 * 48), {"units": "m"})
+    archive["roughness_length"] = ("site", [0.05, np.nan], {"units": "m"})
+    alone = archive.isel(site=1).drop_vars("roughness_length")
+    fits = [ds.mo.calibrate(parameters=["roughness_length"]) for ds in (archive, alone)]
+    assert fits[0]["first_guess_source"].values.tolist() == [["roughness_length"], ["canopy_height"]]
+    expected = alone.mo.fluxes(calibration=fits[1])[USTAR]
+    assert_allclose(alone.mo.fluxes(calibration=fits[0])[USTAR], expected)
+    assert_allclose(archive.isel(site=1).mo.fluxes(calibration=fits[1])[USTAR], expected)
+
+
+def test_the_empirical_warming_leaves_a_relative_humidity_alone():
+    ds = synthetic(days=4, heights=["2 m", "8 m"], noise=1)
+    ds["relative_humidity"] = ds["relative_humidity"] * xr.DataArray([1, 0.97], dims="height")
+    ds["relative_humidity"].attrs["units"] = "1"
+    fit = ds.mo.calibrate(method="gradient", parameters=["shortwave_offset"], vary=())
+    assert fit["n"].sel(flux="latent_heat_flux") > 100
+    fit["shortwave_offset"].values = np.array(1.0)
+    plain, warmed = (
+        ds.mo.profile(ds.mo.fluxes(method="gradient", calibration=used), heights=["2 m"])
+        for used in (None, fit)
+    )
+    assert (warmed["air_temperature"] - plain["air_temperature"]).max() > 0.5
+    difference = abs(warmed["specific_humidity"] / plain["specific_humidity"] - 1)
+    assert difference.count() > 100
+    assert difference.max() < 1e-9
 
 
 def test_bad_records_stay_flagged_and_a_gap_in_shortwave_is_marked(ds, fit):

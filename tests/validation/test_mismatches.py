@@ -29,6 +29,15 @@ def test_nor_is_a_level_whose_height_differs_by_site():
         ds.mo.fluxes()
 
 
+def test_the_benchmarks_of_a_fitted_profile_have_its_wind():
+    """Through two levels a fit is their difference, so the gradient method has the same benchmarks."""
+    ds = synthetic(days=10, heights=["2 m", "10 m"])
+    profile, gradient = (
+        ds.mo.evaluate(["exact"], method=m, confidence=None) for m in ("profile", "gradient")
+    )
+    assert_allclose(profile["mae"][:, 1:], gradient["mae"][:, 1:], rtol=1e-6)
+
+
 def test_daily_means_are_not_scored_against_the_midnights():
     ds = synthetic(days=4)
     with pytest.raises(xmo.XmoError, match="every 1440 min and the estimates every 30 min"):

@@ -41,7 +41,7 @@ class CalibrationMethods(Part):
         confidence: float = 0.95,
         **inputs: Unpack[FluxKeywords],
     ) -> xr.Dataset:
-        """Fit each tower's roughness, kB^-1 and sensor offsets to its measured u* and H.
+        """Fit each tower's roughness, kB^-1 and sensor offsets to its measured u* and H, and LE if that is estimated.
 
         The result is a small Dataset that saves to netCDF. `fluxes(calibration=fit)` applies it, and reads no
         measured flux. Each parameter is a variable, with an interval in `<name>_low` and `<name>_high`. One that

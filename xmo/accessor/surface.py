@@ -263,8 +263,9 @@ class SurfaceMethods(Part):
     ) -> xr.Dataset:
         """Wind, temperature and humidity at other heights, by the functions and correction that made `fluxes`.
 
-        At the measurement height it returns the measurement (or the fit, for `method="profile"`). Humidity comes
-        with a latent heat flux. A height inside the canopy is NaN and flagged.
+        At the measurement height it returns the measurement, with any offset that a calibration gives it (or the
+        fit, for `method="profile"`). Humidity comes with a latent heat flux. A height inside the canopy is NaN and
+        flagged.
 
         Parameters
         ----------

@@ -74,18 +74,23 @@ def _check(reading: Reading, ground: Ground, faults: Faults, *, required: bool =
         faults.add(Flag.IN_SUBLAYER, lowest < ground.sublayer_top)
 
 
+def humidity_on_levels(block: Block, warmth: Reading, pressure: Array) -> Array | None:
+    """The specific humidity of each level, if the block has a profile of any humidity."""
+    profiles = {name: block[name] for name in HUMIDITY if name in block and block[name].ndim == 2}
+    if not profiles:
+        return None
+    # One pressure for all levels would turn a well-mixed humidity into a gradient.
+    pressure = air.pressure_above(pressure, warmth.value, block["height"] - warmth.height)
+    return state.humidity(profiles, state.known(block, "air_temperature"), pressure)
+
+
 def _humidity(
     block: Block, choices: Choices, ground: Ground, warmth: Reading, pressure: Array
 ) -> Reading | None:
-    profiles = {name: block[name] for name in HUMIDITY if name in block and block[name].ndim == 2}
-    if not profiles:
-        values = state.humidity(block, warmth.value, pressure)
-        return None if values is None else sensors.one(block, "humidity", values)
-    # One pressure for all levels would turn a well-mixed humidity into a gradient.
-    pressure = air.pressure_above(pressure, warmth.value, block["height"] - warmth.height)
-    values = state.humidity(profiles, state.known(block, "air_temperature"), pressure)
-    assert values is not None
-    return sensors.read(block, "humidity", values, ground, choices.method)
+    if (values := humidity_on_levels(block, warmth, pressure)) is not None:
+        return sensors.read(block, "humidity", values, ground, choices.method)
+    values = state.humidity(block, warmth.value, pressure)
+    return None if values is None else sensors.one(block, "humidity", values)
 
 
 def _wind(block: Block, choices: Choices, ground: Ground, faults: Faults) -> tuple[Reading, Difference]:

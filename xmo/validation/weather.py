@@ -18,6 +18,7 @@ from xmo.methods.fluxes import set_up
 from xmo.methods.observed import plan_observed
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill, shared
+from xmo.physics.exchange import TYPICAL
 from xmo.validation.observations import per_record, possible
 
 SHORTWAVE = ("shortwave_in", "ppfd")
@@ -125,6 +126,8 @@ class _LayerKernel:
 
     def __call__(self, block: Block) -> dict[str, Array]:
         problem = records.read(block, self.choices, needs_roughness=False).problem
+        # A profile has no differences until it is fitted. The neutral fit brings in no scheme.
+        problem = problem.fitted(problem.ground.settled(*TYPICAL), np.zeros(1))
         values = (
             problem.wind.top,
             problem.wind.amount,

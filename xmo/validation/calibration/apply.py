@@ -20,9 +20,9 @@ from xmo.methods.uncertainty import Change
 from xmo.physics.arrays import Array, take
 from xmo.validation.calibration import stored
 from xmo.validation.calibration.concerns import at_towers
-from xmo.validation.calibration.inputs import Planner, added_inputs, date, guess_source, of_time, planned
+from xmo.validation.calibration.inputs import Planner, added_inputs, date, of_time, planned
 from xmo.validation.calibration.model import Model, Setting
-from xmo.validation.calibration.parameters import PARAMETERS, SHORTWAVE_TERMS
+from xmo.validation.calibration.parameters import PARAMETERS, SHORTWAVE_TERMS, SOURCES
 from xmo.validation.observations import TRAINING_PERIOD, as_input, site_of
 
 #: Keywords that set what a fit has replaced. Any change in them is a conflict, as is one in `MODEL_ATTRS`.
@@ -178,14 +178,15 @@ def _warn_of_misfits(fit: xr.Dataset, plan: Plan, names: list[str], added: Mappi
         warn(
             f"The calibration was fitted at {theirs} and is applied to {ours}. Its offsets belong to other sensors."
         )
-    for name, source in zip(
-        *(np.atleast_1d(fit[key]) for key in ("parameter", "first_guess_source")), strict=True
-    ):
-        if name in names and source != (given := guess_source(name, plan)) and given in _FIRST_GUESSES:
-            warn(
-                f"The Dataset's {given} is not used: the calibration was fitted without it, and has its own {name}. "
-                "To keep yours, calibrate again with parameters=[...] that leave it out."
-            )
+    for name in SOURCES.keys() & set(names):
+        used = np.ravel(fit["first_guess_source"].sel(parameter=name))
+        for given in set(SOURCES[name]).intersection(_FIRST_GUESSES, plan.inputs).difference(used):
+            values = plan.inputs[given].variable
+            if values.chunks is not None or values.notnull().any():
+                warn(
+                    f"The Dataset's {given} is not used: the calibration was fitted without it, and has its own "
+                    f"{name}. To keep yours, calibrate again with parameters=[...] that leave it out."
+                )
 
 
 def _has_time(ds: xr.Dataset) -> bool:
@@ -212,7 +213,7 @@ def calibrated_plan(planner: Planner, ds: xr.Dataset, calibration: Any, options:
     for name in stored.MODEL_ATTRS:
         if plan.attrs.get(name) != (made := fit.attrs.get(name)):
             raise _conflict(name, made.item() if isinstance(made, np.generic) else made, plan.attrs.get(name))
-    models = stored.models(fit, plan)
+    models = stored.models(fit)
     names = [name for name in PARAMETERS if any(name in model.values for model in models)]
     axes = {axis for model in models for _, axis in model.departures}
     added = added_inputs(plan, names, axes if _has_time(ds) else axes & {"sector"}, "apply the calibration")

@@ -4,13 +4,9 @@ import numpy as np
 import xarray as xr
 
 from xmo.validation.calibration.parameters import PARAMETERS
-from xmo.validation.calibration.tower import AT_BOUND, FEWEST, HEAT, MOMENTUM, NOT_FITTED, WEAK, Fitter
+from xmo.validation.calibration.tower import AT_BOUND, FEWEST, NOT_FITTED, WEAK, Fitter
 
 _SHOWN = 5
-_CONSEQUENCES = {
-    MOMENTUM: "so the calibrated u* is unchecked",
-    HEAT: "so the calibrated H is unchecked",
-}
 
 
 def at_towers(where: xr.DataArray) -> str:
@@ -36,9 +32,11 @@ def concerns(fit: xr.Dataset, fitter: Fitter) -> list[str]:
     note(
         ~fitted, f"Nothing was fitted{{at}}: fewer than {FEWEST} records have a measured flux and a solution."
     )
-    for flux in (MOMENTUM,) if fitter.kernel.choices.method == "flux" else (MOMENTUM, HEAT):
+    for flux in fitter.fluxes:
         lacking = fitted & (fit["n"].sel(flux=flux) == 0)
-        note(lacking, f"Too little {flux} is measured{{at}} to fit to, {_CONSEQUENCES[flux]}.")
+        note(
+            lacking, f"Too little {flux} is measured{{at}} to fit to, so its calibrated values are unchecked."
+        )
     note(fit["converged"] == 0, "The fit had not settled{at} when it was stopped.")
     for name in fitter.names:
         status = (

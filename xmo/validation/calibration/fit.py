@@ -18,7 +18,7 @@ from xmo.validation.calibration import stored
 from xmo.validation.calibration.concerns import concerns
 from xmo.validation.calibration.inputs import added_inputs, per_tower, planned
 from xmo.validation.calibration.parameters import PARAMETERS, PERIODS
-from xmo.validation.calibration.tower import FEWEST, FLUXES, Fitter, applicable
+from xmo.validation.calibration.tower import FEWEST, Fitter, applicable
 from xmo.validation.clock import clock_of
 from xmo.validation.observations import as_input, observed, selection
 
@@ -58,9 +58,8 @@ def _names(parameters: Any, empirical: Any) -> tuple[str, ...]:
     return names
 
 
-def _observations(plan: Plan, wheres: list[xr.Variable]) -> dict[str, Input]:
-    """The measured fluxes that the plan estimates, NaN outside any of `wheres`."""
-    fluxes = [flux for flux in FLUXES if plan.results[flux].role != "input"]
+def _observations(plan: Plan, fluxes: list[str], wheres: list[xr.Variable]) -> dict[str, Input]:
+    """Those of `fluxes` that were measured, NaN outside any of `wheres`."""
     found = {}
     for flux in fluxes:
         if (values := observed(plan.source, flux)) is None:
@@ -98,12 +97,13 @@ def _job(ds: xr.Dataset, options: Mapping[str, Any], settings: Mapping[str, Any]
     wheres = [chosen for given in (where, settings["where"]) if (chosen := selection(ds, given)) is not None]
     if any(plan.source.vertical in chosen.dims for chosen in wheres):
         raise XmoError(f"where= has levels. Reduce it to records, as with .all({plan.source.vertical!r}).")
+    fitter = Fitter(plan.kernel, names, vary, float(confidence), listed)
     inputs = {
         **plan.inputs,
-        **_observations(plan, wheres),
+        **_observations(plan, fitter.fluxes, wheres),
         **added_inputs(plan, names, (*vary, "date"), "calibrate"),
     }
-    return _Job(plan, Fitter(plan.kernel, names, vary, float(confidence), listed), inputs, time)
+    return _Job(plan, fitter, inputs, time)
 
 
 def calibrate(ds: xr.Dataset, options: Mapping[str, Any], **settings: Any) -> xr.Dataset:
@@ -112,7 +112,7 @@ def calibrate(ds: xr.Dataset, options: Mapping[str, Any], **settings: Any) -> xr
     towers = per_tower(fitter.fit, inputs, time, {}).compute()
     if not any(tower.model.values for tower in towers.values.flat):
         raise XmoError(
-            f"Cannot calibrate: no tower has {FEWEST} records with a measured u* or H, a solution, and an input that "
+            f"Cannot calibrate: no tower has {FEWEST} records with a measured flux, a solution, and an input that "
             "the parameters act on. Check where= and parameters=, and see ds.mo.describe() for gaps in the inputs."
         )
     fit = stored.as_dataset(towers, plan, fitter, options)

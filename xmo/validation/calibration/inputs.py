@@ -34,12 +34,6 @@ def planned(planner: Planner, ds: xr.Dataset, options: Mapping[str, Any], fits_r
     return replace(plan, inputs=inputs, attrs={**plan.attrs, "inputs": "\n".join(lines)})
 
 
-def guess_source(name: str, plan: Plan) -> str:
-    """The input from which a parameter has its value without a fit."""
-    others = {"kb_inverse": ["roughness_length_heat"], "emissivity": []}.get(name, ["canopy_height"])
-    return next((key for key in (name, *others) if key in plan.inputs), "default")
-
-
 def date(times: Any) -> Array:
     """Days since 1970."""
     return civil_ticks(times) / DAY

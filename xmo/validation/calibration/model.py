@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from xmo.physics.flags import FAILED, Flag, has, mark
 from xmo.validation.calibration.parameters import (
     PARAMETERS,
     SHORTWAVE_TERMS,
+    SOURCES,
     Axis,
     interpolated,
 )
@@ -27,7 +28,19 @@ from xmo.validation.calibration.parameters import (
 #: The most that d may take of the lowest sensor's height, and that z0m and z0h may take of what is left.
 MOST_DISPLACEMENT, MOST_ROUGHNESS, _MOST_HEAT = 0.95, 0.7, 0.8
 
+#: A fit says nothing of a surface whose z0m, without the fit, is this many times beyond those that it saw.
+_FAR = 2.0
+
 Values = Mapping[str, Array]
+
+
+class Guess(NamedTuple):
+    """What a parameter was without the fit, over the records that had it from the input `source`."""
+
+    source: str
+    mean: float
+    least: float
+    greatest: float
 
 
 class Setting:
@@ -41,6 +54,7 @@ class Setting:
         self.warmth = self._read("temperature", state.known(block, "air_temperature"))
         bottoms = (r.height if r.lower_height is None else r.lower_height for r in (self.wind, self.warmth))
         self.lowest = np.fmin(*bottoms)
+        self._guessed: dict[tuple[str, Guess], Array] = {}
 
     def _read(self, sensor: str, values: Array) -> Reading:
         return sensors.read(self.block, sensor, values, self.ground, self.choices.method)
@@ -57,6 +71,32 @@ class Setting:
             "kb_inverse": fill(ground.kb_inverse, fill(excess, kb_inverse.DEFAULT)),
             "emissivity": fill(state.checked(self.block, "emissivity"), state.DEFAULT_EMISSIVITY),
         }
+
+    def _from(self, name: str, source: str) -> Array:
+        """The unfitted value, NaN for the records that do not have it from `source`."""
+        values = self.unfitted[name]
+        for key in SOURCES[name]:
+            absent = np.isnan(self.block.get(key, shared(np.nan)))
+            values = np.where(absent == (key == source), np.nan, values)
+            if key == source:
+                break
+        return values
+
+    def guess(self, name: str) -> Guess | None:
+        """From the source that most records have."""
+        found = {key: self._from(name, key) for key in (*SOURCES[name], "default")}
+        source = max(found, key=lambda key: np.isfinite(found[key]).mean())
+        values = found[source][np.isfinite(found[source])]
+        if not values.size:
+            return None
+        least, greatest = float(values.min()), float(values.max())
+        return Guess(source, least if least == greatest else float(values.mean()), least, greatest)
+
+    def guessed(self, name: str, guess: Guess) -> Array:
+        """Each record's own first guess. Where that has another source than in the fit, the fit's mean."""
+        if (key := (name, guess)) not in self._guessed:
+            self._guessed[key] = fill(self._from(name, guess.source), guess.mean)
+        return self._guessed[key]
 
     @cached_property
     def impossible(self) -> Array:
@@ -90,7 +130,7 @@ class Model:
     values: Values = field(default_factory=dict)
     #: What the inputs gave during the fit. A value keeps its ratio to that (kB^-1 and emissivity their
     #: distance) when they change, as over a growing crop. Without an entry here it holds as it is.
-    guesses: Mapping[str, float] = field(default_factory=dict)
+    guesses: Mapping[str, Guess] = field(default_factory=dict)
     #: By parameter and axis, on the scale of the parameter's link.
     departures: Mapping[tuple[str, str], Array] = field(default_factory=dict)
     axes: Mapping[str, Axis] = field(default_factory=dict)
@@ -127,18 +167,21 @@ class Model:
             model = replace(kernel.choices.heat_model, coefficient=coefficient)
             kernel = replace(kernel, choices=replace(kernel.choices, heat_model=model))
         results = dict(kernel(block if last is None else last(block, kernel.choices)))
-        flag = results["flag"]
-        results["flag"] = flag | mark((assumed | (not self.values)) & ~has(flag, FAILED), Flag.ASSUMED_INPUT)
+        doubts = mark(assumed | (not self.values), Flag.ASSUMED_INPUT)
+        if seen := self.guesses.get("roughness_length"):
+            z0m = setting.guessed("roughness_length", seen)
+            doubts = doubts | mark(
+                (z0m < seen.least / _FAR) | (z0m > seen.greatest * _FAR), Flag.OUTSIDE_VALIDITY
+            )
+        results["flag"] = results["flag"] | doubts * ~has(results["flag"], FAILED)
         return results
 
     def _following(self, name: str, setting: Setting, values: Values) -> Array:
-        unfitted = setting.unfitted[name]
         if name not in values:
-            return unfitted
+            return setting.unfitted[name]
         if name not in self.guesses:
             return values[name]
-        guess = self.guesses[name]
-        own = fill(unfitted, guess)
+        own, guess = setting.guessed(name, self.guesses[name]), self.guesses[name].mean
         return (
             values[name] * (own / guess)
             if PARAMETERS[name].unit == "m" and guess
@@ -190,6 +233,10 @@ class Model:
             wind = np.sqrt(np.square(setting.wind.value) + np.square(values.get("minimum_wind", 0.0)))
             warming = warming + fill(sunshine / 1000 * (steady + calm / (1 + wind)), 0.0)
             if not setting.choices.from_surface:
+                # The air was not in fact warmer, so a relative humidity must not see the warming.
+                humidity = records.humidity_on_levels(block, setting.warmth, setting.records.pressure)
+                if humidity is not None:
+                    block["specific_humidity"] = humidity
                 depth = fill(np.log(setting.warmth.height / np.maximum(block["height"], 1e-3)), 0.0)
                 block["air_temperature"] = block["air_temperature"] + warming * np.maximum(depth, 0)
         if setting.choices.method == "bulk":

@@ -69,6 +69,14 @@ PARAMETERS = {
         "K m^2/kW", "further warming per unit of shortwave, over 1 + U/(1 m/s)", 10, (-80, 80), empirical=True
     ),
 }  # fmt: skip
+#: The inputs that give a parameter its value without a fit, in order of precedence. Else it has a default.
+SOURCES = {
+    "roughness_length": ("roughness_length", "canopy_height"),
+    "displacement_height": ("displacement_height", "canopy_height"),
+    "sublayer_height": ("sublayer_height", "canopy_height"),
+    "kb_inverse": ("roughness_length_heat", "kb_inverse"),
+    "emissivity": ("emissivity",),
+}
 SHORTWAVE_TERMS = ("shortwave_offset", "calm_shortwave_offset")
 
 YEAR = 365.25

@@ -19,10 +19,9 @@ from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.methods import provenance
 from xmo.methods.plan import Plan
 from xmo.physics.arrays import Array
-from xmo.validation.calibration.inputs import guess_source
-from xmo.validation.calibration.model import Model
+from xmo.validation.calibration.model import Guess, Model
 from xmo.validation.calibration.parameters import LOG, PARAMETERS, PERIODS, Axis
-from xmo.validation.calibration.tower import FLUXES, NOT_FITTED, PROXY_POINTS, Fitter, TowerFit
+from xmo.validation.calibration.tower import NOT_FITTED, PROXY_POINTS, Fitter, TowerFit
 from xmo.validation.observations import site_of
 
 #: The attribute that tells a fit from other Datasets, and its value.
@@ -36,6 +35,13 @@ _AXES = {
     "season": {"long_name": "days since the new year"},
     "sector": {"long_name": "wind direction", "units": "degree"},
     "date": {"long_name": "date"},
+}
+#: The variables that hold the fields of a `Guess`.
+_GUESS = {
+    "first_guess_source": "the input that gives the value without a fit, and that the fitted value follows",
+    "first_guess": "mean value without a fit",
+    "first_guess_min": "least value without a fit",
+    "first_guess_max": "greatest value without a fit",
 }
 _EPOCH = np.datetime64("1970-01-01", "s")
 
@@ -93,23 +99,12 @@ class _Writer:
         text = f"added to ln({name})" if logarithm else f"added to {name}"
         self.add(f"{name}_by_{axis}", on_knots, text, "1" if logarithm else PARAMETERS[name].unit, axis)
 
-    def parameters(self, names: list[str], plan: Plan) -> None:
-        about = "the input that gives the first guess, and that the fitted value follows"
-        followed = [any(name in tower.model.guesses for tower in self.towers) for name in names]
-        sources = [guess_source(n, plan) if ok else "none" for n, ok in zip(names, followed, strict=True)]
-        self.coords |= {
-            "parameter": names,
-            "first_guess_source": ("parameter", sources, {"long_name": about}),
-        }
-        for variable, of, text in (
-            ("status", lambda t: [t.status.get(n, NOT_FITTED) for n in names], "how well it is determined"),
-            (
-                "first_guess",
-                lambda t: [t.model.guesses.get(n, np.nan) for n in names],
-                "mean value without a fit",
-            ),
-        ):
-            self.add(variable, of, text, None, "parameter")
+    def parameters(self, names: list[str]) -> None:
+        self.coords["parameter"] = names
+        text = "how well it is determined"
+        self.add("status", lambda t: [t.status.get(n, NOT_FITTED) for n in names], text, None, "parameter")
+        for column, (variable, text) in enumerate(_GUESS.items()):
+            self.add(variable, partial(_guesses, names=names, column=column), text, None, "parameter")
 
     def support(self) -> None:
         """What applying the fit needs besides the parameters."""
@@ -122,15 +117,15 @@ class _Writer:
                 text = f"mean {name.replace('_', ' ')} in each tenth of the temperature differences"
                 self.add(f"proxy_{name}", partial(_proxy, row=row), text, unit, "decile")
 
-    def record(self) -> None:
+    def record(self, fluxes: list[str]) -> None:
         """What the fit was made from, and how it went."""
-        self.coords |= {"flux": list(FLUXES), "unit": ("flux", [TERMS[flux].kind.unit for flux in FLUXES])}
+        self.coords |= {"flux": fluxes, "unit": ("flux", [TERMS[flux].kind.unit for flux in fluxes])}
         for column, name, text in (
             (0, "n", "records fitted to"),
             (1, "uncalibrated_mae", "mean absolute error of those records without the fit"),
             (2, "training_mae", "mean absolute error of those records with the fit, which has seen them"),
         ):
-            self.add(name, partial(_errors, column=column), text, None, "flux")
+            self.add(name, partial(_errors, fluxes=fluxes, column=column), text, None, "flux")
         self.add("start", lambda tower: _as_dates(tower.period[0]), "first record fitted to")
         self.add("end", lambda tower: _as_dates(tower.period[1]), "last record fitted to")
         self.add("converged", lambda tower: np.int8(tower.converged), "0 if the fit had not settled")
@@ -140,12 +135,16 @@ class _Writer:
             self.add("martano_roughness_length", lambda tower: tower.martano[1], f"z0m {text}", "m")
 
 
+def _guesses(tower: TowerFit, names: list[str], column: int) -> list[Any]:
+    return [tower.model.guesses.get(name, ("none", np.nan, np.nan, np.nan))[column] for name in names]
+
+
 def _proxy(tower: TowerFit, row: int) -> Array:
     return np.full(PROXY_POINTS, np.nan) if tower.model.proxy is None else tower.model.proxy[row]
 
 
-def _errors(tower: TowerFit, column: int) -> list[float]:
-    return [tower.errors.get(flux, (0, np.nan, np.nan))[column] for flux in FLUXES]
+def _errors(tower: TowerFit, fluxes: list[str], column: int) -> list[float]:
+    return [tower.errors.get(flux, (0, np.nan, np.nan))[column] for flux in fluxes]
 
 
 def _or_nan(values: Array | None) -> Any:
@@ -161,9 +160,9 @@ def as_dataset(towers: xr.Variable, plan: Plan, fitter: Fitter, options: Mapping
     for name in names:
         for axis in PERIODS:
             writer.departures(name, axis)
-    writer.parameters(names, plan)
+    writer.parameters(names)
     writer.support()
-    writer.record()
+    writer.record(fitter.fluxes)
     ds = plan.source.ds
     labels = {dim: (dim, ds[dim].values) for dim in towers.dims if dim in ds.xindexes}
     attrs = {
@@ -214,7 +213,7 @@ def opened(calibration: Any) -> xr.Dataset:
         raise XmoError(
             f"{subject} has the parameter {unknown[0]}, which this xmo does not know. Upgrade xmo."
         )
-    needed = ["parameter", "first_guess", "first_guess_source", "start", "end", *names]
+    needed = ["parameter", *_GUESS, "start", "end", *names]
     needed += ["level_height"] * any(PARAMETERS[name].levels_of is not None for name in names)
     if lacking := [name for name in needed if name not in calibration.variables]:
         raise XmoError(
@@ -235,7 +234,7 @@ def _magnitudes(fit: xr.Dataset, name: str, unit: str) -> xr.Variable:
     return variable if same else variable * units.conversion(str(spelling), kind, f"The fit's {name}").scale
 
 
-def models(fit: xr.Dataset, plan: Plan) -> list[Model]:
+def models(fit: xr.Dataset) -> list[Model]:
     """The model of each tower, in the order of `fit["start"].values.flat`."""
     towers, names = fit["start"].variable, [str(name) for name in np.atleast_1d(fit["parameter"])]
 
@@ -255,12 +254,7 @@ def models(fit: xr.Dataset, plan: Plan) -> list[Model]:
         axis: Axis(as_days(fit[axis].values) if axis == "date" else fit[axis].values, PERIODS[axis])
         for _, axis in tables
     }
-    # A value follows its first guess only if that still comes from the same input.
-    sources = np.atleast_1d(fit["first_guess_source"])
-    followed = [
-        name for name, source in zip(names, sources, strict=True) if source == guess_source(name, plan)
-    ]
-    guesses = rows("first_guess", "1")
+    guesses = [fit[key].transpose(*towers.dims, ...).values.reshape(towers.size, -1) for key in _GUESS]
     levels = rows("level_height", "m") if "level_height" in fit else None
     proxy = None
     if "proxy_shortwave" in fit and "proxy_temperature_difference" in fit:
@@ -268,9 +262,10 @@ def models(fit: xr.Dataset, plan: Plan) -> list[Model]:
 
     def model(i: int) -> Model:
         own = {name: rows[i] for name, rows in values.items() if np.isfinite(rows[i]).any()}
+        first = zip(names, *(column[i].tolist() for column in guesses), strict=True)
         return Model(
             own,
-            {n: float(g) for n, g in zip(names, guesses[i], strict=True) if n in followed and np.isfinite(g)},
+            {name: Guess(*fields) for name, *fields in first if np.isfinite(fields[1])},
             {key: table[i] for key, table in tables.items() if key[0] in own and table[i].any()},
             axes,
             None if levels is None else levels[i],

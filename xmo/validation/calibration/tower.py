@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xmo.labelled.blockwise import Block
+from xmo.labelled.vocabulary import OBSERVED
 from xmo.methods import sensors
 from xmo.methods.choices import Choices
 from xmo.methods.sensors import Reading
@@ -15,21 +16,22 @@ from xmo.physics.arrays import Array, take
 from xmo.physics.flags import Flag, has
 from xmo.physics.harman import HarmanFinnigan
 from xmo.validation.calibration.martano import martano
-from xmo.validation.calibration.model import MOST_DISPLACEMENT, MOST_ROUGHNESS, Model, Setting
+from xmo.validation.calibration.model import MOST_DISPLACEMENT, MOST_ROUGHNESS, Guess, Model, Setting
 from xmo.validation.calibration.parameters import (
     PARAMETERS,
     SHORTEST_SEASON,
     SHORTWAVE_TERMS,
+    SOURCES,
     Axis,
     interpolated,
 )
 from xmo.validation.calibration.solver import Regression, Solution, Term, lasting_then_passing
 
-MOMENTUM, HEAT = FLUXES = ("friction_velocity", "sensible_heat_flux")
+MOMENTUM, HEAT, LATENT = OBSERVED
 #: A flux with fewer records is not fitted to.
 FEWEST = 48
 #: No flux is taken to be measured better than this, however well a synthetic tower fits.
-_FLOORS = {MOMENTUM: 1e-4, HEAT: 0.02}
+_FLOORS = {MOMENTUM: 1e-4, HEAT: 0.02, LATENT: 0.02}
 #: A parameter is identified if the data have cut its prior standard deviation to this share.
 _IDENTIFIED = 0.5
 PROXY_POINTS = 10
@@ -121,6 +123,13 @@ class Fitter:
     #: Whether the user listed `names`, so that none is held back for lack of one of the fluxes.
     listed: bool
 
+    @property
+    def fluxes(self) -> list[str]:
+        """Those to fit to. LE as a residual is left out, as it would put the energy balance's gap into H."""
+        choices = self.kernel.choices
+        moist = LATENT in self.kernel.names and choices.latent != "residual"
+        return [MOMENTUM, *[HEAT] * (choices.method != "flux"), *[LATENT] * moist]
+
     def _estimates(
         self, model: Model, setting: Setting, values: Mapping[str, Array], fluxes: Sequence[str]
     ) -> Array:
@@ -135,7 +144,7 @@ class Fitter:
 
     def _training(self, block: Block) -> tuple[Setting, dict[str, Array]] | None:
         """The records that are observed and can be solved, in order of time."""
-        fluxes = [flux for flux in FLUXES if f"observed {flux}" in block]
+        fluxes = [flux for flux in OBSERVED if f"observed {flux}" in block]
         setting = Setting(block, self.kernel.choices)
         solved = np.isfinite(self._estimates(Model(), setting, self._stand_in(setting), fluxes))
         rows = {
@@ -158,7 +167,7 @@ class Fitter:
         radiometric = sum(block.get(name, np.nan) for name in ("longwave_out", "longwave_in"))
         if not (np.isfinite(radiometric) & np.isnan(block.get("surface_temperature", np.nan))).any():
             without.add("emissivity")
-        if not self.listed and HEAT not in fluxes:
+        if not self.listed and HEAT not in fluxes:  # LE alone is too weak a hold on the temperatures
             without |= set(PARAMETERS) - {*_LENGTHS, "wind_offset", "minimum_wind"}
         if not self.listed and MOMENTUM not in fluxes and "kb_inverse" in self.names:
             # H alone cannot tell z0m from kB^-1, and a wrong z0m would spoil u*.
@@ -166,10 +175,10 @@ class Fitter:
         return [name for name in self.names if name not in without]
 
     def _term(
-        self, name: str, setting: Setting, guesses: Mapping[str, float], located: Mapping[str, Any]
+        self, name: str, setting: Setting, guesses: Mapping[str, Guess], located: Mapping[str, Any]
     ) -> Term:
         parameter, lowest, canopy = PARAMETERS[name], _mean(setting.lowest), _mean(setting.ground.canopy)
-        guess, (low, high), scale = guesses.get(name, 0.0), parameter.bounds, 1.0
+        guess, (low, high), scale = guesses[name].mean if name in guesses else 0.0, parameter.bounds, 1.0
         varies = {axis: spread for axis, spread in parameter.varies.items() if axis in located}
         if name == "roughness_length":
             high = MOST_ROUGHNESS * lowest
@@ -197,9 +206,8 @@ class Fitter:
         """A model without values, what to fit in it, and where the records lie on its axes."""
         proxy = _proxy(setting) if set(self.names) & set(SHORTWAVE_TERMS) else None
         names = self._chosen(setting, fluxes, proxy is not None)
-        guesses = {name: _mean(values) for name, values in setting.unfitted.items() if name in names}
-        guesses = {name: guess for name, guess in guesses.items() if np.isfinite(guess)}
-        if not guesses.get("sublayer_height"):  # bare ground has no sublayer
+        guesses = {name: guess for name in names if name in SOURCES and (guess := setting.guess(name))}
+        if not ("sublayer_height" in guesses and guesses["sublayer_height"].mean):  # bare ground has none
             names = [name for name in names if name != "sublayer_height"]
             guesses.pop("sublayer_height", None)
         axes = {
@@ -257,7 +265,11 @@ class Fitter:
             for flux, row, plain, fitted in zip(fluxes, observed, before, solution.estimates, strict=True)
         }
         lengths = np.nan, np.nan
-        if checked and len(rows) == 2 and any(item.name == "roughness_length" for item in unknowns):
+        if (
+            checked
+            and rows.keys() >= {MOMENTUM, HEAT}
+            and any(item.name == "roughness_length" for item in unknowns)
+        ):
             lengths = martano(setting, rows[MOMENTUM], rows[HEAT])
         outcome = self._outcome(model, unknowns, solution)
         model = _within_seen_seasons(outcome.model, setting.position("season"))

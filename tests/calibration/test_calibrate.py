@@ -85,6 +85,18 @@ def test_offsets_between_the_sensors_of_a_profile_are_recovered():
     assert mae(ds, fit) < 0.2
 
 
+def test_a_hygrometers_offset_and_gain_are_recovered_from_le():
+    ds = synthetic(days=10, heights=["2 m", "8 m"]).drop_vars("relative_humidity")
+    excess = 2e-4 * (1 + np.sin(np.arange(480) / 5))
+    ds["specific_humidity"] = (("time", "height"), 8e-3 + np.outer(excess, [1, 0]), {"units": "kg/kg"})
+    fluxes = ds.mo.fluxes(method="gradient")
+    ds = ds.assign({name: ds[name].copy(data=fluxes[name].values) for name in (USTAR, H, "latent_heat_flux")})
+    ds["specific_humidity"].values[:, 0] = 8e-3 + excess / 1.25 + 1e-4
+    fit = ds.mo.calibrate(method="gradient", parameters=["humidity_offset", "humidity_gain"])
+    assert_allclose(fit["humidity_offset"], [-1e-4, np.nan], rtol=0.01)
+    assert float(fit["humidity_gain"]) == pytest.approx(1.25, rel=0.01)
+
+
 def test_intervals_cover_about_95_percent_with_autocorrelated_noise():
     truth, towers, rho = {"roughness_length": 0.05, "kb_inverse": 4.0}, 80, np.exp(-1 / 6)
     ds = synthetic(days=20, sites=towers, roughness_length="5 cm", kb_inverse=4.0)

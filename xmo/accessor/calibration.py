@@ -20,6 +20,8 @@ ParameterName = Literal[
     "surface_temperature_offset",
     "temperature_offset",
     "wind_offset",
+    "humidity_offset",
+    "humidity_gain",
     "minimum_wind",
     "shortwave_offset",
     "calm_shortwave_offset",
@@ -60,9 +62,9 @@ class CalibrationMethods(Part):
             within the period of the fit. Where data are thin or absent they keep the site's value. `()` fits
             that value alone.
         empirical
-            Also fit the terms that are not part of the theory: a minimum wind, and a temperature offset that
-            grows with shortwave. They lower the error, and take up part of what kB^-1 would. To report physical
-            parameters, pass False.
+            Also fit the terms that are not part of the theory: a minimum wind, a temperature offset that
+            grows with shortwave, and a factor on a humidity gradient. They lower the error, and take up part of
+            what kB^-1 would. To report physical parameters, pass False.
         where
             The records to fit to, such as `ds.mo.screen(...)`. Gap-filled fluxes are never used.
         confidence

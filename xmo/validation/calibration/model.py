@@ -18,6 +18,7 @@ from xmo.physics.arrays import Array, fill, shared
 from xmo.physics.exchange import TYPICAL
 from xmo.physics.flags import FAILED, Flag, has, mark
 from xmo.validation.calibration.parameters import (
+    HUMIDITY_TERMS,
     PARAMETERS,
     SHORTWAVE_TERMS,
     SOURCES,
@@ -50,13 +51,13 @@ class Setting:
         self.block, self.choices = block, choices
         self.ground = site.ground(block, choices, state.Faults())
         self.speed = state.wind_speed(block)
-        self.wind = self._read("wind", self.speed)
-        self.warmth = self._read("temperature", state.known(block, "air_temperature"))
+        self.wind = self.read("wind", self.speed)
+        self.warmth = self.read("temperature", state.known(block, "air_temperature"))
         bottoms = (r.height if r.lower_height is None else r.lower_height for r in (self.wind, self.warmth))
         self.lowest = np.fmin(*bottoms)
         self._guessed: dict[tuple[str, Guess], Array] = {}
 
-    def _read(self, sensor: str, values: Array) -> Reading:
+    def read(self, sensor: str, values: Array) -> Reading:
         return sensors.read(self.block, sensor, values, self.ground, self.choices.method)
 
     @cached_property
@@ -217,6 +218,16 @@ class Model:
 
         if "temperature_offset" in values:
             block["air_temperature"] = block["air_temperature"] + by_level(values["temperature_offset"])
+        # A relative humidity is converted here, before the air is given a warming that it did not have.
+        if not setting.choices.from_surface and values.keys() & {*HUMIDITY_TERMS, *SHORTWAVE_TERMS}:
+            humidity = records.humidity_on_levels(block, setting.warmth, setting.records.pressure)
+            if humidity is not None:
+                if "humidity_offset" in values:
+                    humidity = humidity + by_level(values["humidity_offset"])
+                if "humidity_gain" in values:
+                    top = setting.read("humidity", humidity).value
+                    humidity = fill(top + values["humidity_gain"] * (humidity - top), humidity)
+                block["specific_humidity"] = np.maximum(humidity, 0)
         if "wind_offset" in values and setting.speed.ndim == 2:
             block["wind_speed"] = np.maximum(setting.speed + by_level(values["wind_offset"]), 0)
         if "minimum_wind" in values and self.lifts_wind and setting.wind.lower_height is None:
@@ -233,10 +244,6 @@ class Model:
             wind = np.sqrt(np.square(setting.wind.value) + np.square(values.get("minimum_wind", 0.0)))
             warming = warming + fill(sunshine / 1000 * (steady + calm / (1 + wind)), 0.0)
             if not setting.choices.from_surface:
-                # The air was not in fact warmer, so a relative humidity must not see the warming.
-                humidity = records.humidity_on_levels(block, setting.warmth, setting.records.pressure)
-                if humidity is not None:
-                    block["specific_humidity"] = humidity
                 depth = fill(np.log(setting.warmth.height / np.maximum(block["height"], 1e-3)), 0.0)
                 block["air_temperature"] = block["air_temperature"] + warming * np.maximum(depth, 0)
         if setting.choices.method == "bulk":

@@ -61,6 +61,10 @@ PARAMETERS = {
         "K", "added to the air temperature of a level", 0.3, (-2, 2), levels_of="air_temperature"
     ),
     "wind_offset": Parameter("m/s", "added to the wind speed of a level", 0.3, (-2, 2), levels_of="wind_speed"),
+    "humidity_offset": Parameter(
+        "kg/kg", "added to the specific humidity of a level", 3e-4, (-2e-3, 2e-3), levels_of="specific_humidity"
+    ),
+    "humidity_gain": Parameter("1", "factor on the differences in humidity", 0.3, (0.25, 4), LOG, empirical=True),
     "minimum_wind": Parameter("m/s", "added to the wind speed in quadrature", 1.5, (0, 4), SQUARE, empirical=True),
     "shortwave_offset": Parameter(
         "K m^2/kW", "warming of the surface per unit of shortwave", 4, (-30, 30), PLAIN, _in_time(1), True
@@ -77,6 +81,7 @@ SOURCES = {
     "kb_inverse": ("roughness_length_heat", "kb_inverse"),
     "emissivity": ("emissivity",),
 }
+HUMIDITY_TERMS = ("humidity_offset", "humidity_gain")
 SHORTWAVE_TERMS = ("shortwave_offset", "calm_shortwave_offset")
 
 YEAR = 365.25

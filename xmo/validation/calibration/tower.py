@@ -18,6 +18,7 @@ from xmo.physics.harman import HarmanFinnigan
 from xmo.validation.calibration.martano import martano
 from xmo.validation.calibration.model import MOST_DISPLACEMENT, MOST_ROUGHNESS, Guess, Model, Setting
 from xmo.validation.calibration.parameters import (
+    HUMIDITY_TERMS,
     PARAMETERS,
     SHORTEST_SEASON,
     SHORTWAVE_TERMS,
@@ -54,7 +55,7 @@ def applicable(choices: Choices) -> list[str]:
     }
     able |= dict.fromkeys(("kb_inverse", "kb_inverse_stable_shift"), bulk and lengths and model is None)
     able |= dict.fromkeys(("emissivity", "surface_temperature_offset"), bulk)
-    able |= dict.fromkeys(("temperature_offset", "wind_offset"), not choices.from_surface)
+    able |= dict.fromkeys(("temperature_offset", "wind_offset", *HUMIDITY_TERMS), not choices.from_surface)
     able |= dict.fromkeys(SHORTWAVE_TERMS, choices.method != "flux")
     return [name for name in PARAMETERS if able[name]]
 
@@ -164,6 +165,7 @@ class Fitter:
         block, single_wind = setting.block, setting.wind.lower_height is None
         without = set() if has_sunshine else set(SHORTWAVE_TERMS)
         without |= {"wind_offset"} if single_wind else {"roughness_length", "minimum_wind"}
+        without |= set() if LATENT in fluxes else set(HUMIDITY_TERMS)
         radiometric = sum(block.get(name, np.nan) for name in ("longwave_out", "longwave_in"))
         if not (np.isfinite(radiometric) & np.isnan(block.get("surface_temperature", np.nan))).any():
             without.add("emissivity")
@@ -195,6 +197,8 @@ class Fitter:
             low, high = np.nanmin([canopy, guess]) if canopy > 0 else guess / 5, 5 * guess
         elif name == "kb_inverse_coefficient":
             guess = self.kernel.choices.heat_model.coefficient
+        elif name == "humidity_gain":
+            guess = 1.0
         elif name in SHORTWAVE_TERMS and not setting.choices.from_surface:
             scale = 0.25
         guess, low, high = parameter.link.forward(np.array([guess, min(low, guess), max(high, guess)], float))
@@ -227,7 +231,8 @@ class Fitter:
                 unknowns.append(_Unknown(name, term))
             elif levels is not None:
                 # Only differences count, so the highest level in use is the reference.
-                used = _used_levels(setting.wind if name == "wind_offset" else setting.warmth, levels)
+                own = {"wind_offset": setting.wind, "humidity_offset": setting.records.humidity}
+                used = _used_levels(own.get(name) or setting.warmth, levels)
                 unknowns += [_Unknown(name, term, level) for level in used[:-1]]
         return Model({}, guesses, {}, axes, levels, proxy), unknowns, located
 

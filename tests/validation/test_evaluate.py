@@ -137,7 +137,11 @@ def test_benchmarks_equal_regressions_fitted_on_the_other_folds():
     ds = known_truth(sites=1).isel(site=0)
     keep = ds["wind_speed"] > 2
     ranking = ds.mo.evaluate(["exact"], where=keep, confidence=None)
-    frame = ds.assign(fold=fold_labels(ds)).isel(time=keep).to_dataframe()
+    frame = (
+        ds.assign(fold=ds["time"].astype("M8[s]").astype(int) // (5 * 86400) % 5)
+        .isel(time=keep)
+        .to_dataframe()
+    )
     theta = frame["air_temperature"] + 9.81 / 1004 * (4 - 1 / 3)
     frame["drive"] = frame["wind_speed"] * (theta - frame["surface_temperature"])
     for name, flux, predictors in [
@@ -180,13 +184,13 @@ def test_clusters_follow_a_curve_and_survive_a_constant_predictor():
 
 
 def test_folds_are_blocks_of_whole_days_tied_to_the_calendar():
-    ds = tower(**{H: np.zeros(48 * 100)})
-    folds = fold_labels(ds)
-    daily = folds.values.reshape(100, 48)
+    day = np.repeat(np.arange(18003, 18103), 48)
+    folds = fold_labels(day, day > 0)
+    daily = folds.reshape(100, 48)
     assert (daily == daily[:, :1]).all()
     assert set(np.diff(np.flatnonzero(np.diff(daily[:, 0])))) == {5}
-    xr.testing.assert_equal(fold_labels(ds.isel(time=slice(333, None))), folds[333:])
-    assert np.unique(fold_labels(ds.isel(time=slice(48 * 5)))).size == 5
+    assert (fold_labels(day[333:], day[333:] > 0) == folds[333:]).all()
+    assert np.unique(fold_labels(day, day < 18008)[: 48 * 5]).size == 5
 
 
 def test_ten_candidates_read_the_data_once_and_any_chunking_gives_the_same():

@@ -273,6 +273,12 @@ class Chooser:
             if len(plates) > 1:
                 choice = self._choice(term, plates, every)
                 return [replace(choice, note=f"ground_heat_flux is the mean of {choice.source_name}.")]
+        if term.name in (*SENSOR_HEIGHT, *OBSERVED) and 0 < every[0].name.vertical < best.name.vertical:
+            note = (
+                f"{term.name} is {best.name.column}, as the higher {every[0].name.column} is gap-filled. "
+                "Check its height, or pass gap_filled=True."
+            )
+            return [replace(self._choice(term, [best], every), note=note)]
         if term.name in SENSOR_HEIGHT and best.name.vertical and len({c.name.vertical for c in same}) > 1:
             self.tops.append(best.name.column)
         elif best.name.vertical and len(same) > 1:

@@ -1,5 +1,6 @@
 """Finding each input in a Dataset or among a call's keywords, and stripping its unit."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +12,7 @@ import pint
 import xarray as xr
 from xarray.indexes import PandasIndex
 
-from xmo.errors import XmoError, suggestion
+from xmo.errors import XmoError, suggestion, warn
 from xmo.labelled import units
 from xmo.labelled.results import ROLE
 from xmo.labelled.vocabulary import ALTERNATIVES, GAP_FILLED_SUFFIX, SENSOR_HEIGHTS, TERMS, Term
@@ -19,6 +20,7 @@ from xmo.labelled.vocabulary import ALTERNATIVES, GAP_FILLED_SUFFIX, SENSOR_HEIG
 #: Why a variable was taken for an input, best first.
 KEYWORD, NAME, STANDARD_NAME, NETWORK_NAME = "keyword", "xmo name", "standard_name", "network name"
 _LISTS = (*SENSOR_HEIGHTS, "measurement_height", "scalar_height", "output_height")
+_PRODUCT = re.compile(r"(H|LE|USTAR)_(PI_F|CORR)(_\d+_\d+_\d+)?")
 
 
 @dataclass(frozen=True)
@@ -305,13 +307,25 @@ class Inputs:
         """Where an observation was gap-filled, if the Dataset says.
 
         Under xmo's names that is `<name>_gap_filled`. The networks' own `H_qc`, `Qh_qc` and `H_F_MDS_QC` are
-        positive where the value was filled.
+        positive where the value was filled. A product without a mark, such as `H_PI_F` or `H_CORR`, is filled
+        wherever the flux that it is made from is filled or missing.
         """
-        suffixes = (
-            (GAP_FILLED_SUFFIX,) if item.source == item.term.name else (GAP_FILLED_SUFFIX, "_qc", "_QC")
+        return self._filled(item.source.removeprefix("the DataArray "), item.term)
+
+    def _filled(self, source: str, term: Term) -> xr.Variable | None:
+        suffixes = (GAP_FILLED_SUFFIX,) if source == term.name else (GAP_FILLED_SUFFIX, "_qc", "_QC")
+        if marks := [self.ds.variables[key] for suffix in suffixes if (key := source + suffix) in self.ds]:
+            return strip(marks[0])[0] > 0
+        if not (product := _PRODUCT.fullmatch(source)):
+            return None
+        for name in (term.name, product[1] + (product[3] or ""), f"{product[1]}_F_MDS"):
+            if name != source and name in self.ds:
+                missing, filled = strip(self.ds.variables[name])[0].isnull(), self._filled(name, term)
+                return missing if filled is None else missing | filled
+        warn(
+            f"{source} is a gap-filled product, and nothing here tells its measured values. All are taken as such."
         )
-        marks = [self.ds.variables[key] for suffix in suffixes if (key := item.source + suffix) in self.ds]
-        return strip(marks[0])[0] > 0 if marks else None
+        return None
 
     def observation(self, name: str) -> Input | None:
         """A measured flux. An estimate that stands under the same name is refused."""

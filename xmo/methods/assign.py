@@ -15,6 +15,7 @@ from xmo.labelled.vocabulary import (
     QUALITY_SUFFIX,
     input_attributes,
 )
+from xmo.methods.levels import warn_if_outranked
 
 
 def _variable(ds: xr.Dataset, item: Input, value: Any) -> xr.DataArray | xr.Variable:
@@ -48,6 +49,7 @@ def assign(ds: xr.Dataset, keywords: Mapping[str, Any]) -> xr.Dataset:
     """A new Dataset with each keyword as a variable. The variables that they name stay as they are."""
     source = Inputs(ds, keywords)
     found = source.collect(source.keywords, "assign")
+    warn_if_outranked(source)
     variables = {name: _variable(ds, item, source.keywords[name]) for name, item in found.items()}
     stale = []
     for name in found.keys() & set(OBSERVED):

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from xmo.errors import XmoError
+from xmo.errors import XmoError, warn
 from xmo.labelled import units
 from xmo.labelled.inputs import KEYWORD, Input, Inputs, strip
 from xmo.labelled.vocabulary import HUMIDITY, SENSOR_HEIGHTS
@@ -53,7 +53,17 @@ def single_wind(inputs: Inputs, choices: Choices) -> bool:
     return height is not None and count(height) == 1
 
 
-def _check_selected_level(found: Mapping[str, Input], inputs: Inputs) -> None:
+def warn_if_outranked(inputs: Inputs) -> None:
+    """A measurement height that is given as a keyword is only the default for the Dataset's own heights."""
+    own = SENSOR_HEIGHTS[:2]
+    if "measurement_height" in inputs.keywords and all(n in inputs and n not in inputs.keywords for n in own):
+        warn(
+            f"measurement_height= does not apply to wind or temperature, as the Dataset has a {' and a '.join(own)}. "
+            "Pass those keywords to replace them."
+        )
+
+
+def check_selected_level(found: Mapping[str, Input], inputs: Inputs) -> None:
     """After `ds.sel(height=2)`, the Dataset's measurement height is still that of another level."""
     level = inputs.ds.coords.variables.get("height")
     if level is None or inputs.vertical is not None or level.chunks is not None:
@@ -83,7 +93,8 @@ def check(found: Mapping[str, Input], inputs: Inputs, choices: Choices) -> None:
             raise XmoError(
                 f"{found[name].source} has levels along {core!r}, but {name} takes one. Choose it with .sel()."
             )
-    _check_selected_level(found, inputs)
+    check_selected_level(found, inputs)
+    warn_if_outranked(inputs)
     levels = found["height"].fixed if "height" in found else None
     for sensor, names in _SENSORS.items():
         own, *others = sensors.HEIGHT_INPUTS[sensor]

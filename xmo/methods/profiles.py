@@ -9,6 +9,7 @@ import xarray as xr
 from xmo.errors import XmoError
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block, Output
+from xmo.labelled.matching import matched
 from xmo.labelled.results import LABELS, check_format, like_input
 from xmo.labelled.vocabulary import HUMIDITY, Term
 from xmo.methods import needs, records, site
@@ -93,6 +94,7 @@ class ProfileKernel:
 def plan_profile(ds: xr.Dataset, *, fluxes: xr.Dataset, heights: Any, **keywords: Any) -> Plan:
     """`ds.mo.profile`, given the keywords that made `fluxes`."""
     check_format(fluxes, "The Dataset of fluxes")
+    fluxes = matched(ds, fluxes, "the fluxes")
     setup = set_up(ds, keywords, "profiles")
     choices, source, found = setup
     if choices.scheme.functions is None:

@@ -10,6 +10,7 @@ import xarray as xr
 from xmo.labelled.vocabulary import OBSERVED
 from xmo.physics.arrays import Array
 from xmo.validation import regression
+from xmo.validation.folds import fold_labels
 from xmo.validation.series import per_series
 
 
@@ -49,15 +50,16 @@ BENCHMARKS = {
 
 @dataclass(frozen=True)
 class _Tower:
-    """All regressions of one tower. Its series are the folds, `where`, the predictors, then the fluxes."""
+    """All regressions of one tower. Its series are the days, `where`, the predictors, then the fluxes."""
 
     predictors: tuple[str, ...]
     fluxes: tuple[str, ...]
     #: Each fit: the benchmark, its predictors and the fluxes that share them.
     jobs: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...]
 
-    def __call__(self, fold: Array, where: Array, *series: Array) -> list[Array]:
+    def __call__(self, day: Array, where: Array, *series: Array) -> list[Array]:
         named = dict(zip((*self.predictors, *self.fluxes), series, strict=True))
+        fold = fold_labels(day, where & np.isfinite([named[flux] for flux in self.fluxes]).any(axis=0))
         predictions = []
         for name, predictors, fluxes in self.jobs:
             usable = np.flatnonzero(where & np.all([np.isfinite(named[key]) for key in predictors], axis=0))
@@ -71,7 +73,7 @@ class _Tower:
 def predict(
     predictors: Mapping[str, xr.Variable],
     observations: Mapping[str, xr.Variable],
-    folds: xr.Variable,
+    days: xr.Variable,
     where: xr.Variable | None,
 ) -> dict[str, dict[str, xr.Variable]]:
     """The fluxes of each benchmark whose predictors are all there, at the records that `where` selects."""
@@ -85,8 +87,8 @@ def predict(
     jobs = tuple((*key, tuple(fluxes)) for key, fluxes in shared.items())
     outputs = [(name, flux) for name, _, fluxes in jobs for flux in fluxes]
     chosen = xr.Variable((), True) if where is None else where
-    dim: Hashable = folds.dims[0]
-    series = [folds, chosen, *predictors.values(), *observations.values()]
+    dim: Hashable = days.dims[0]
+    series = [days, chosen, *predictors.values(), *observations.values()]
     computed = per_series(_Tower(tuple(predictors), tuple(observations), jobs), dim, series, len(outputs))
     results: dict[str, dict[str, xr.Variable]] = {}
     for (name, flux), values in zip(outputs, computed, strict=True):

@@ -15,7 +15,6 @@ from xmo.methods.keywords import FluxKeywords
 from xmo.methods.plan import Plan
 from xmo.physics.schemes import SCHEMES
 from xmo.validation.clock import civil_ticks, clock_of
-from xmo.validation.folds import fold_labels
 from xmo.validation.observations import estimated, training_period
 
 Options = dict[str, Any]
@@ -175,7 +174,7 @@ def estimate(ds: xr.Dataset, own: Any, shared: Options, where: xr.DataArray | No
 
     fit = options["calibration"]
     if fit is True or (isinstance(fit, Mapping) and not isinstance(fit, xr.Dataset)):
-        result = calibration.cross_validated_fluxes(ds, options, folds=fold_labels(ds), where=where)
+        result = calibration.cross_validated_fluxes(ds, options, where=where)
         fluxes = {name: array.variable for name, array in estimated(ds, result, "its fluxes").items()}
         return Candidate("calibrated", f"{description}, cross-validated", fluxes)
     del options["calibration"]

@@ -16,10 +16,9 @@ from xmo.validation import candidates as entries
 from xmo.validation import series, weather
 from xmo.validation.bootstrap import Bootstrap
 from xmo.validation.candidates import Candidate, Options
-from xmo.validation.clock import clock_of
+from xmo.validation.clock import DAY, civil_ticks, clock_of
 from xmo.validation.closure import close_energy_balance
 from xmo.validation.compare import observation_attrs, observations_of
-from xmo.validation.folds import fold_labels
 from xmo.validation.groups import groupings, lay_out
 from xmo.validation.observations import check_paired, selection
 from xmo.validation.random_error import floor_of_mae
@@ -77,7 +76,7 @@ def _benchmarks(
         empirical.WIND: weather.wind,
     }
     try:
-        folds = fold_labels(inputs.ds).variable
+        days = clock_of(inputs.ds, "cross-validate").variable(lambda times: civil_ticks(times) // DAY)
     except XmoError as error:
         return {}, [f"all benchmarks. {error}"]
     predictors, reasons = {}, {empirical.DRIVE: "There is no temperature difference."}
@@ -89,7 +88,7 @@ def _benchmarks(
     if exact is not None and exact.get("method") != "flux":
         layer = weather.layer(inputs.ds, exact)
         predictors |= {empirical.WIND: layer["wind"], empirical.DRIVE: layer["product"]}
-    found = empirical.predict(predictors, observations, folds, where)
+    found = empirical.predict(predictors, observations, days, where)
     left_out = []
     for name, benchmark in empirical.BENCHMARKS.items():
         lacking = [key for keys in benchmark.predictors.values() for key in keys if key not in predictors]

@@ -6,13 +6,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from xmo.errors import XmoError, warn
+from xmo.errors import XmoError
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block, Kernel, Output, apply_kernel
-from xmo.labelled.inputs import Input, Inputs, align, labels, read_variable, strip
+from xmo.labelled.inputs import Input, Inputs, align, read_variable
+from xmo.labelled.matching import check_not_finer, matched
 from xmo.labelled.results import ROLE
 from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.physics.arrays import Array
@@ -80,7 +80,7 @@ def estimated(ds: xr.Dataset, estimates: Any, subject: str) -> dict[str, xr.Data
             f"{subject} must be a Dataset of fluxes, such as ds.mo.fluxes(), or one DataArray; "
             f"got {type(estimates).__name__}."
         )
-    found = Inputs(_lined_up(ds, _of_site(ds, estimates, subject), subject))
+    found = Inputs(matched(ds, estimates, subject))
     fluxes, given = {}, []
     for name in OBSERVED:
         matches = found.candidates(name)[0]
@@ -126,81 +126,6 @@ def training_period(estimates: xr.Dataset | xr.DataArray) -> tuple[str, str] | N
     return (min(starts), max(ends)) if starts and ends else None
 
 
-def site_of(ds: xr.Dataset) -> str | None:
-    """The name of a Dataset's only tower, if it has one."""
-    if "site" in ds.coords:
-        return str(ds["site"].values.item()) if ds["site"].size == 1 else None
-    return str(ds.attrs["site"]) if "site" in ds.attrs else None
-
-
-def _of_site(ds: xr.Dataset, estimates: xr.Dataset, subject: str) -> xr.Dataset:
-    """For a single tower, its own estimates among those of many."""
-    if "site" in ds.dims:
-        return estimates
-    name = site_of(ds)
-    if "site" not in estimates.dims:
-        if name and (other := site_of(estimates)) and other != name:
-            warn(f"The observations are those of {name}, and {subject} those of {other}.")
-        return estimates
-    sites = [str(site) for site in estimates["site"].values]
-    if name not in sites:
-        raise XmoError(
-            f"The Dataset is one tower, {name or 'without a name'}, which is not among the sites of {subject}. "
-            "Choose its own with .sel(site=...)."
-        )
-    return estimates.isel(site=sites.index(name))
-
-
-def _lined_up(ds: xr.Dataset, estimates: xr.Dataset, subject: str) -> xr.Dataset:
-    """`estimates` at any label that `ds` has been cut down to, after a check of their time axis."""
-    for dim in list(estimates.dims):
-        if (theirs := labels(estimates, dim)) is None:
-            continue
-        if dim in ds.coords and ds[dim].ndim == 0:
-            if (label := strip(ds.variables[dim])[0].values[()]) not in theirs:
-                raise XmoError(f"The Dataset is at {dim}={label}, which {subject} does not have.")
-            estimates = estimates.isel({dim: theirs.get_loc(label)})
-        elif (ours := labels(ds, dim)) is not None and not theirs.equals(ours):
-            _check_times(dim, ours, theirs, subject)
-    return estimates
-
-
-def _interval(times: pd.DatetimeIndex) -> Any:
-    return pd.Timedelta(np.diff(times.unique().sort_values()).min()) if times.nunique() > 1 else None
-
-
-def _check_times(dim: Hashable, ours: Any, theirs: Any, subject: str) -> None:
-    if not isinstance(ours, pd.DatetimeIndex):
-        return
-    start = f"The {dim!r} axes of the Dataset and of {subject} do not line up:"
-    if not isinstance(theirs, pd.DatetimeIndex) or (ours.tz is None) != (theirs.tz is None):
-        raise XmoError(
-            f"{start} one holds {ours.dtype} values and the other {theirs.dtype}. Decode the times, or "
-            "convert them to the same calendar and clock."
-        )
-    mine, other = _interval(ours), _interval(theirs)
-    lacking = ~ours.isin(theirs)
-    if mine and other and (other > mine if lacking.any() else other < mine):
-        picked = f" If the Dataset only picks some records, use estimates.sel({dim}=ds[{dim!r}])."
-        raise XmoError(
-            f"{start} the observations come every {mine.total_seconds() / 60:g} min and the estimates every "
-            f"{other.total_seconds() / 60:g} min. Average the finer of the two with .resample({dim}=...).mean()."
-            + picked
-            * (other < mine)
-        )
-    if lacking.any():
-        fix = (
-            f"To score only the times that they share, use estimates.reindex({dim}=ds[{dim!r}]). "
-            if not lacking.all()
-            else ""
-        )
-        raise XmoError(
-            f"{start} {lacking.sum()} of {len(ours)} times have no estimate, the first being {ours[lacking][0]}. "
-            f"The observations run from {ours.min()} to {ours.max()}, and the estimates from {theirs.min()} to "
-            f"{theirs.max()}. {fix}Check too that both are on one clock and mark the start of each interval."
-        )
-
-
 def check_paired(
     name: str, observation: xr.Variable, estimate: xr.Variable, subject: str, vertical: Hashable | None
 ) -> None:
@@ -236,4 +161,5 @@ def on_records(ds: xr.Dataset, array: xr.DataArray, subject: str) -> xr.DataArra
     for dim in array.dims:
         if dim not in ds.dims:
             raise XmoError(f"{subject} has the dimension {dim!r}, which the Dataset lacks. Select along it.")
+    check_not_finer(ds, array, subject)
     return align(ds, array, subject)

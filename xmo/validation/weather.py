@@ -147,9 +147,11 @@ def layer(ds: xr.Dataset, keywords: Mapping[str, Any]) -> dict[str, xr.Variable]
 
 
 def observed_stability(inputs: Inputs) -> xr.Variable:
-    """The stability class by the measured fluxes. A list of wind levels is not the sonic's height."""
+    """The stability class by the measured fluxes. The wind levels of a method are not the sonic's height."""
     keywords = dict(inputs.keywords)
-    if (heights := inputs.find("wind_height")) is not None and heights.core is not None:
+    heights, sonic = (inputs.find(name) for name in ("wind_height", "measurement_height"))
+    placed = inputs.vertical is not None and sonic is not None and sonic.core is None
+    if heights is not None and (heights.core is not None or placed):
         keywords.pop("wind_height", None)
     plan = plan_observed(inputs.ds, **keywords)
     classes = replace(plan, results={"stability_class": plan.results["stability_class"]})

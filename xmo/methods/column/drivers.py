@@ -10,6 +10,7 @@ import xarray as xr
 from xmo.errors import XmoError
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
+from xmo.labelled.matching import matched
 from xmo.labelled.vocabulary import OBSERVED, Term
 from xmo.methods.column.reading import displacement, impossible, possible, sublayer_top
 from xmo.methods.column.request import GEOMETRY, Request
@@ -34,6 +35,7 @@ def driven_request(
                 f"fluxes must be a Dataset such as ds.mo.fluxes() returns, not a {type(fluxes).__name__}. "
                 "A single flux goes by its keyword, as in sensible_heat_flux=..."
             )
+        fluxes = matched(ds, fluxes, "the fluxes")
         keywords = {name: fluxes[name] for name in OBSERVED if name in fluxes} | keywords
     request = Request(ds, keywords, f"compute {method}()")
     for name in OBSERVED:

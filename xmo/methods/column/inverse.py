@@ -24,6 +24,7 @@ from xmo.methods.column.reading import (
     sublayer_top,
 )
 from xmo.methods.column.request import Levels, Request
+from xmo.methods.levels import check_selected_level
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill, first_known
 from xmo.physics.column import convective, inverse, levels
@@ -146,7 +147,8 @@ def _take_air(request: Request) -> bool:
         request.assumptions.append(
             f"density and buoyancy at {STANDARD_TEMPERATURE} K, as there is no air_temperature"
         )
-    request.per_record(*[name for name in _SENSOR if name in request.inputs][:1])
+    request.per_record(*_SENSOR)
+    check_selected_level(request.found, request.inputs)
     request.surroundings()
     if "height" not in request.found:
         request.per_record("air_pressure")

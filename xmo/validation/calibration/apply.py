@@ -12,6 +12,7 @@ import xarray as xr
 from xmo.errors import XmoError, warn
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
+from xmo.labelled.matching import site_of
 from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.methods import provenance
 from xmo.methods.choices import Choices
@@ -23,7 +24,7 @@ from xmo.validation.calibration.concerns import at_towers
 from xmo.validation.calibration.inputs import Planner, added_inputs, date, of_time, planned
 from xmo.validation.calibration.model import Model, Setting
 from xmo.validation.calibration.parameters import PARAMETERS, SHORTWAVE_TERMS, SOURCES
-from xmo.validation.observations import TRAINING_PERIOD, as_input, site_of
+from xmo.validation.observations import TRAINING_PERIOD, as_input
 
 #: Keywords that set what a fit has replaced. Any change in them is a conflict, as is one in `MODEL_ATTRS`.
 _FIRST_GUESSES = (

@@ -123,7 +123,7 @@ def calibrate(ds: xr.Dataset, options: Mapping[str, Any], **settings: Any) -> xr
 
 
 def cross_validated_fluxes(
-    ds: xr.Dataset, options: Mapping[str, Any], *, folds: xr.DataArray, where: xr.DataArray | None = None
+    ds: xr.Dataset, options: Mapping[str, Any], *, where: xr.DataArray | None = None
 ) -> xr.Dataset:
     """The fluxes of each fold by a fit to the others, NaN where there is none. They are lazy if `ds` is.
 
@@ -135,7 +135,6 @@ def cross_validated_fluxes(
     settings = {name: given.pop(name, default) for name, default in _SETTINGS.items()}
     plan, fitter, inputs, time = _job(ds, options | given, settings, where)
     fluxes = [name for name, result in plan.results.items() if name in OBSERVED and result.role != "input"]
-    inputs["fold"] = as_input(folds.variable, "the folds")
     function = partial(fitter.cross_validated, fluxes=fluxes)
     estimates = per_tower(function, inputs, time, {"xmo_flux": len(fluxes), time: ds.sizes[time]})
     if all(item.variable.chunks is None for item in inputs.values()):

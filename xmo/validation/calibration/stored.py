@@ -13,6 +13,7 @@ import xarray as xr
 from xmo.errors import XmoError
 from xmo.labelled import units
 from xmo.labelled.inputs import strip
+from xmo.labelled.matching import site_of
 from xmo.labelled.results import check_format, stored_attributes
 from xmo.labelled.storage import open_netcdf
 from xmo.labelled.vocabulary import OBSERVED, TERMS
@@ -22,7 +23,6 @@ from xmo.physics.arrays import Array
 from xmo.validation.calibration.model import Guess, Model
 from xmo.validation.calibration.parameters import LOG, PARAMETERS, PERIODS, Axis
 from xmo.validation.calibration.tower import NOT_FITTED, PROXY_POINTS, Fitter, TowerFit
-from xmo.validation.observations import site_of
 
 #: The attribute that tells a fit from other Datasets, and its value.
 KIND = ("xmo_kind", "calibration")

@@ -27,6 +27,7 @@ from xmo.validation.calibration.parameters import (
     interpolated,
 )
 from xmo.validation.calibration.solver import Regression, Solution, Term, lasting_then_passing
+from xmo.validation.folds import fold_labels
 
 MOMENTUM, HEAT, LATENT = OBSERVED
 #: A flux with fewer records is not fitted to.
@@ -308,12 +309,12 @@ class Fitter:
 
     def cross_validated(self, block: Block, fluxes: Sequence[str]) -> Array:
         """`fluxes` for each record by a fit to the other folds, shaped (fluxes, records)."""
-        estimates = np.full((len(fluxes), block["fold"].size), np.nan)
-        for label in np.unique(block["fold"]):
-            inside = block["fold"] == label
-            hidden = {
-                name: np.where(inside, np.nan, block[name]) for name in block if name.startswith("observed ")
-            }
+        observed = {name: values for name, values in block.items() if name.startswith("observed ")}
+        fold = fold_labels(np.floor(block["date"]), np.isfinite(list(observed.values())).sum(axis=0) > 0)
+        estimates = np.full((len(fluxes), fold.size), np.nan)
+        for label in np.unique(fold):
+            inside = fold == label
+            hidden = {name: np.where(inside, np.nan, values) for name, values in observed.items()}
             model = self.fit({**block, **hidden}, checked=False).model
             if model.values:
                 part = {name: take(values, np.flatnonzero(inside)) for name, values in block.items()}

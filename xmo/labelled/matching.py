@@ -1,0 +1,114 @@
+"""Holding estimates against a Dataset: are they of the same tower, and of the same intervals?"""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xmo.errors import XmoError, warn
+from xmo.labelled.inputs import labels, strip
+
+
+def matched(ds: xr.Dataset, estimates: xr.Dataset, subject: str) -> xr.Dataset:
+    """`estimates`, cut down to the tower or any other single label that `ds` has. A misfit is refused."""
+    return _lined_up(ds, _of_site(ds, estimates, subject), subject)
+
+
+def check_not_finer(ds: xr.Dataset, array: xr.DataArray, subject: str) -> None:
+    """Refuse values at a shorter interval, of which each of the Dataset's records would take the first."""
+    for dim in array.dims:
+        ours, theirs = labels(ds, dim), labels(array, dim)
+        if (
+            isinstance(ours, pd.DatetimeIndex)
+            and isinstance(theirs, pd.DatetimeIndex)
+            and len(theirs) > len(ours)
+        ):
+            mine, other = _interval(ours), _interval(theirs)
+            if mine and other and other < mine:
+                raise XmoError(
+                    f"{subject} comes every {other.total_seconds() / 60:g} min, and the Dataset every "
+                    f"{mine.total_seconds() / 60:g} min. Make it from this Dataset, "
+                    f"or pick with .sel({dim}=ds[{dim!r}])."
+                )
+
+
+def site_of(ds: xr.Dataset) -> str | None:
+    """The name of a Dataset's only tower, if it has one."""
+    if "site" in ds.coords:
+        return str(ds["site"].values.item()) if ds["site"].size == 1 else None
+    return str(ds.attrs["site"]) if "site" in ds.attrs else None
+
+
+def _of_site(ds: xr.Dataset, estimates: xr.Dataset, subject: str) -> xr.Dataset:
+    """For a single tower, its own estimates among those of many."""
+    if "site" in ds.dims and "site" in estimates.dims:
+        return estimates
+    if ds.sizes.get("site", 1) > 1 and (other := site_of(estimates)):
+        raise XmoError(
+            f"The Dataset has several sites, and {subject} are those of {other}. Pass those of all, or select along "
+            "'site' in the Dataset."
+        )
+    name = site_of(ds)
+    if "site" not in estimates.dims:
+        if name and (other := site_of(estimates)) and other != name:
+            warn(f"The Dataset is that of {name}, and {subject} those of {other}.")
+        return estimates
+    sites = [str(site) for site in estimates["site"].values]
+    if name not in sites:
+        raise XmoError(
+            f"The Dataset is one tower, {name or 'without a name'}, which is not among the sites of {subject}. "
+            "Choose its own with .sel(site=...)."
+        )
+    return estimates.isel(site=sites.index(name))
+
+
+def _lined_up(ds: xr.Dataset, estimates: xr.Dataset, subject: str) -> xr.Dataset:
+    """`estimates` at any label that `ds` has been cut down to, after a check of their time axis."""
+    for dim in list(estimates.dims):
+        if (theirs := labels(estimates, dim)) is None:
+            continue
+        if dim in ds.coords and ds[dim].ndim == 0:
+            if (label := strip(ds.variables[dim])[0].values[()]) not in theirs:
+                raise XmoError(f"The Dataset is at {dim}={label}, which {subject} does not have.")
+            estimates = estimates.isel({dim: theirs.get_loc(label)})
+        elif (ours := labels(ds, dim)) is not None and not theirs.equals(ours):
+            _check_times(dim, ours, theirs, subject)
+    return estimates
+
+
+def _interval(times: pd.DatetimeIndex) -> Any:
+    return pd.Timedelta(np.diff(times.unique().sort_values()).min()) if times.nunique() > 1 else None
+
+
+def _check_times(dim: Hashable, ours: Any, theirs: Any, subject: str) -> None:
+    if not isinstance(ours, pd.DatetimeIndex):
+        return
+    start = f"The {dim!r} axes of the Dataset and of {subject} do not line up:"
+    if not isinstance(theirs, pd.DatetimeIndex) or (ours.tz is None) != (theirs.tz is None):
+        raise XmoError(
+            f"{start} one holds {ours.dtype} values and the other {theirs.dtype}. Decode the times, or "
+            "convert them to the same calendar and clock."
+        )
+    mine, other = _interval(ours), _interval(theirs)
+    lacking = ~ours.isin(theirs)
+    if mine and other and (other > mine if lacking.any() else other < mine):
+        picked = f" If the Dataset only picks some records, use estimates.sel({dim}=ds[{dim!r}])."
+        raise XmoError(
+            f"{start} the observations come every {mine.total_seconds() / 60:g} min and the estimates every "
+            f"{other.total_seconds() / 60:g} min. Average the finer of the two with .resample({dim}=...).mean()."
+            + picked
+            * (other < mine)
+        )
+    if lacking.any():
+        fix = (
+            f"To score only the times that they share, use estimates.reindex({dim}=ds[{dim!r}]). "
+            if not lacking.all()
+            else ""
+        )
+        raise XmoError(
+            f"{start} {lacking.sum()} of {len(ours)} times have no estimate, the first being {ours[lacking][0]}. "
+            f"The observations run from {ours.min()} to {ours.max()}, and the estimates from {theirs.min()} to "
+            f"{theirs.max()}. {fix}Check too that both are on one clock and mark the start of each interval."
+        )

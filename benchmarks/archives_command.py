@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+import distributed  # noqa: F401  (dask imports it at its first computation, if it is installed)
 import psutil
 
 from xmo.cli import main

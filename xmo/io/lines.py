@@ -17,7 +17,7 @@ from xmo.io import limits
 from xmo.io.files import Source, check_size, unreadable
 
 #: Bytes parsed at a time, so that a wide file takes little memory and stays in the cache.
-BLOCK_SIZE = 1 << 21
+BLOCK_SIZE = 1 << 20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -59,7 +59,7 @@ class _Cells:
     def bounds(self, positions: np.ndarray) -> np.ndarray:
         """Where the cells at rising `positions` start and end, shaped (rows, positions, 2)."""
         bounds = np.empty((len(self.ends), len(positions), 2), np.int32)
-        bounds[..., 0], bounds[..., 1] = self.ends[:, positions - 1] + 1, self.ends[:, positions]
+        bounds[..., 0], bounds[..., 1] = self.ends.take(positions - 1, 1) + 1, self.ends.take(positions, 1)
         if len(positions) and positions[0] == 0:
             bounds[:, 0, 0] = self.starts
         return bounds

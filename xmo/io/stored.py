@@ -3,9 +3,11 @@
 import warnings
 from math import ceil
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
+from xarray.backends import CachingFileManager, NetCDF4DataStore
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xmo.errors import XmoError
 from xmo.io.facts import CF_POSITION
@@ -48,13 +50,25 @@ def open_stored(source: Source) -> xr.Dataset | None:
     return ds
 
 
+def _without_cache(path: str, mode: Literal["r"]) -> Any:
+    """Each stored chunk is read whole and once, so the library's cache, 64 MB a variable, would only hold memory."""
+    import netCDF4
+
+    file = netCDF4.Dataset(path, mode)
+    for variable in file.variables.values() if file.data_model.startswith("NETCDF4") else ():
+        if variable.ndim > 1 and variable.dtype is not str:
+            variable.set_var_chunk_cache(size=1)
+    return file
+
+
 def _lazy_netcdf(path: Path, **options: Any) -> xr.Dataset:
     """The handle that stays open for the records never reads a string, for the reason in `open_netcdf`."""
     with open_netcdf(path, decode_times=False, decode_timedelta=False) as whole:
         names = [str(name) for name, variable in whole.variables.items() if variable.dtype.kind in "OSU"]
         texts = {name: whole.variables[name].load() for name in names}
         coords = [name for name in names if name in whole.coords]
-    ds = xr.open_dataset(path, engine="netcdf4", drop_variables=names, **options)
+    manager = CachingFileManager(_without_cache, str(path.resolve()), mode="r")
+    ds = xr.open_dataset(NetCDF4DataStore(manager, lock=NETCDF4_PYTHON_LOCK), drop_variables=names, **options)
     joined = ds.assign(texts).set_coords(coords)
     joined.set_close(ds.close)
     return joined

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xmo.physics import kb_inverse, roughness
-from xmo.physics.arrays import ALL, Array, PerRecord, arrays_of, count, spread, take
+from xmo.physics.arrays import ALL, Array, PerRecord, arrays_of, count, fill, spread, take
 from xmo.physics.differences import Difference
 from xmo.physics.flags import FLAG_DTYPE, Flag
 from xmo.physics.ground import Ground
@@ -58,7 +58,7 @@ class Problem(PerRecord):
         if self.vapor is None or self.per_humidity is None:
             return dry
         moist = self.per_humidity * self.vapor.amount * ratio
-        return np.where(np.isnan(moist), dry, dry + moist)
+        return dry + fill(moist, moist.dtype.type(0))
 
     def bracket_ratio(
         self, other: Difference, ground: Ground, solution: Solution, schmidt: float | None

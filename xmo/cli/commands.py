@@ -31,7 +31,6 @@ from xmo.cli.options import (
 from xmo.cli.running import running
 from xmo.errors import MissingExtraError, XmoError, require
 from xmo.io.writing import SUFFIXES, check_output, compute_together, write
-from xmo.io.writing_whole import check_target
 from xmo.labelled import units
 from xmo.labelled.inputs import Inputs as Found
 from xmo.labelled.results import ROLE
@@ -289,8 +288,8 @@ def _check_outputs(
     taken = set()
     for path, suffixes in outputs:
         if path is not None:
-            check_output(path, overwrite=overwrite, inputs=inputs, suffixes=suffixes)
-            if (target := check_target(path, overwrite=True)) in taken:
+            target = check_output(path, overwrite=overwrite, inputs=inputs, suffixes=suffixes)
+            if target in taken:
                 raise XmoError(f"Two outputs are both named {path}. Give each its own name.")
             taken.add(target)
 

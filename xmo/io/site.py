@@ -69,6 +69,10 @@ class _File:
     shift: int
     choices: list[Choice]
 
+    def __post_init__(self) -> None:
+        """Refuse a `resample` that whole records do not add up to."""
+        coarser(Axis(0, self.period, 1), self.part.options.resample, self.part.table.source)
+
     @property
     def period(self) -> int:
         """The seconds that a record lasts."""
@@ -77,9 +81,6 @@ class _File:
 
     def axis(self, own: Axis | None = None) -> Axis:
         own = own or self.own
-        coarser(
-            Axis(0, self.period, 1), self.part.options.resample, self.part.table.source
-        )  # refuses a misfit
         moved = own._replace(start=own.start + self.shift)
         return coarser(moved, self.part.options.resample, self.part.table.source)
 

@@ -29,8 +29,8 @@ _RECORDS = 2**19
 
 def check_output(
     path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike], suffixes: Iterable[str] = SUFFIXES
-) -> None:
-    """Refuse an output that could not be written, before anything is computed."""
+) -> Path:
+    """The real place of an output. One that could not be written is refused, before anything is computed."""
     suffix, suffixes = Path(path).suffix.lower(), list(suffixes)
     check_target(path, overwrite=True, inputs=inputs)
     if suffix not in suffixes:
@@ -40,7 +40,7 @@ def check_output(
         )
     if suffix == ".zarr":
         require("zarr", "cluster", "Writing Zarr")
-    check_target(path, overwrite=overwrite)
+    return check_target(path, overwrite=overwrite)
 
 
 def write(

@@ -13,7 +13,12 @@ from xmo.labelled.inputs import labels, strip
 
 def matched(ds: xr.Dataset, estimates: xr.Dataset, subject: str) -> xr.Dataset:
     """`estimates`, cut down to the tower or any other single label that `ds` has. A misfit is refused."""
-    return _lined_up(ds, _of_site(ds, estimates, subject), subject)
+    estimates = at_single_labels(ds, _of_site(ds, estimates, subject), subject)
+    for dim in estimates.dims:
+        ours, theirs = labels(ds, dim), labels(estimates, dim)
+        if ours is not None and theirs is not None and not theirs.equals(ours):
+            _check_times(dim, ours, theirs, subject)
+    return estimates
 
 
 def check_not_finer(ds: xr.Dataset, array: xr.DataArray, subject: str) -> None:
@@ -45,14 +50,14 @@ def _of_site(ds: xr.Dataset, estimates: xr.Dataset, subject: str) -> xr.Dataset:
     """For a single tower, its own estimates among those of many."""
     if "site" in ds.dims and "site" in estimates.dims:
         return estimates
-    if ds.sizes.get("site", 1) > 1 and (other := site_of(estimates)):
+    name, other = site_of(ds), site_of(estimates)
+    if ds.sizes.get("site", 1) > 1 and other:
         raise XmoError(
             f"The Dataset has several sites, and {subject} are those of {other}. Pass those of all, or select along "
             "'site' in the Dataset."
         )
-    name = site_of(ds)
     if "site" not in estimates.dims:
-        if name and (other := site_of(estimates)) and other != name:
+        if name and other and other != name:
             warn(f"The Dataset is that of {name}, and {subject} those of {other}.")
         return estimates
     sites = [str(site) for site in estimates["site"].values]
@@ -64,17 +69,13 @@ def _of_site(ds: xr.Dataset, estimates: xr.Dataset, subject: str) -> xr.Dataset:
     return estimates.isel(site=sites.index(name))
 
 
-def _lined_up(ds: xr.Dataset, estimates: xr.Dataset, subject: str) -> xr.Dataset:
-    """`estimates` at any label that `ds` has been cut down to, after a check of their time axis."""
+def at_single_labels(ds: xr.Dataset, estimates: xr.Dataset, subject: str) -> xr.Dataset:
+    """`estimates` at any label that `ds` has been cut down to."""
     for dim in list(estimates.dims):
-        if (theirs := labels(estimates, dim)) is None:
-            continue
-        if dim in ds.coords and ds[dim].ndim == 0:
+        if dim in ds.coords and ds[dim].ndim == 0 and (theirs := labels(estimates, dim)) is not None:
             if (label := strip(ds.variables[dim])[0].values[()]) not in theirs:
-                raise XmoError(f"The Dataset is at {dim}={label}, which {subject} does not have.")
+                raise XmoError(f"The Dataset is at {dim}={label}, which is missing from {subject}.")
             estimates = estimates.isel({dim: theirs.get_loc(label)})
-        elif (ours := labels(ds, dim)) is not None and not theirs.equals(ours):
-            _check_times(dim, ours, theirs, subject)
     return estimates
 
 
@@ -95,11 +96,11 @@ def _check_times(dim: Hashable, ours: Any, theirs: Any, subject: str) -> None:
     lacking = ~ours.isin(theirs)
     if mine and other and (other > mine if lacking.any() else other < mine):
         picked = f" If the Dataset only picks some records, use estimates.sel({dim}=ds[{dim!r}])."
+        hint = picked if other < mine else ""
         raise XmoError(
             f"{start} the observations come every {mine.total_seconds() / 60:g} min and the estimates every "
             f"{other.total_seconds() / 60:g} min. Average the finer of the two with .resample({dim}=...).mean()."
-            + picked
-            * (other < mine)
+            + hint
         )
     if lacking.any():
         fix = (

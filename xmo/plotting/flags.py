@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 
 from xmo.errors import XmoError
 from xmo.labelled.inputs import align, strip
+from xmo.labelled.matching import at_single_labels
 from xmo.physics.arrays import Array
 from xmo.physics.flags import FAILED, Flag, has
 from xmo.plotting import series as lines
@@ -105,7 +106,7 @@ def flag_table(ds: xr.Dataset, fluxes: Any, where: Any) -> xr.Dataset:
         raise XmoError(
             "flags() takes the whole result of ds.mo.fluxes() or ds.mo.stability(), with its `flag`."
         )
-    variable = align(ds, lines.like_dataset(fluxes, ds)["flag"], "flag").variable
+    variable = align(ds, at_single_labels(ds, fluxes, "the fluxes")["flag"], "flag").variable
     clock = lines.dated_clock(ds, "draw the flags")
     coverage = partial(_coverage, step=lines.axis_step(clock))
     variables = {"flag": variable, TICKS: clock.variable(ticks, variable)}

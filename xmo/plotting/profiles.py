@@ -13,6 +13,7 @@ from matplotlib.ticker import LogLocator
 
 from xmo.errors import XmoError, check_choice
 from xmo.labelled.blockwise import Block, Output, apply_kernel
+from xmo.labelled.matching import at_single_labels
 from xmo.labelled.results import Label
 from xmo.methods import provenance, records, sensors, state
 from xmo.methods.plan import Plan, Result
@@ -22,7 +23,6 @@ from xmo.physics.arrays import Array, fill
 from xmo.physics.stability import stability_class
 from xmo.plotting import style
 from xmo.plotting.canvas import Canvas, Drawing, Legend
-from xmo.plotting.series import like_dataset
 from xmo.plotting.towers import CHOSEN, Records, Summary, reduce_towers
 
 #: Heights at which the fitted profile is evaluated.
@@ -221,7 +221,7 @@ def profiles(
     options = provenance.recall(
         fluxes, {name: value for name, value in keywords.items() if value is not None}
     )
-    planner = partial(_plan, fluxes=like_dataset(fluxes, ds))
+    planner = partial(_plan, fluxes=at_single_labels(ds, fluxes, "the fluxes"))
     if (fit := options.pop("calibration", None)) is None:
         plan = planner(ds, **options)
     else:

@@ -126,15 +126,6 @@ class Series:
         return data.assign_coords(flux_coords(self.fluxes) | names)
 
 
-def like_dataset(fluxes: xr.Dataset, ds: xr.Dataset) -> xr.Dataset:
-    """`fluxes` at any single label that the Dataset has been cut down to."""
-    single = {dim: ds[dim].values[()] for dim in fluxes.xindexes if dim in ds.coords and ds[dim].ndim == 0}
-    for dim, label in single.items():
-        if label not in fluxes[dim].values:
-            raise XmoError(f"The Dataset is at {dim}={label}, which the fluxes do not have.")
-    return fluxes.sel(single)
-
-
 def dated_clock(ds: xr.Dataset, doing: str) -> Clock:
     """The time axis, in a calendar that matplotlib can label."""
     clock = clock_of(ds, doing)

@@ -104,7 +104,9 @@ def _same_value(name: str, first: Any, second: Any) -> bool:
     if first == second or name not in TERMS:
         return first == second
     try:
-        return isclose(*(units.scalar(value, TERMS[name].kind, name) for value in (first, second)))
+        return isclose(
+            *(units.scalar(value, TERMS[name].kind, name) for value in (first, second)), rel_tol=1e-5
+        )
     except XmoError:
         return False
 
@@ -151,7 +153,6 @@ def _attributes(plan: Plan, fit: xr.Dataset, names: list[str], added: Mapping[st
         "assumptions": "\n".join(assumptions),
         "calibration": f"fitted to eddy covariance: {', '.join(names)}",
         "calibration_empirical_terms": " ".join(empirical) or "none",
-        **_period(fit),
     }
 
 
@@ -227,11 +228,12 @@ def calibrated_plan(planner: Planner, ds: xr.Dataset, calibration: Any, options:
         models = [replace(model, lifts_wind=False) for model in models]
     kernel = CalibratedKernel(plan.kernel, tuple(models))
     # A flux that is taken out of its Dataset still says what it was trained on.
+    period = _period(fit)
     results = {
-        name: replace(result, label=result.label._replace(attrs=_period(fit))) if name in OBSERVED else result
+        name: replace(result, label=result.label._replace(attrs=period)) if name in OBSERVED else result
         for name, result in plan.results.items()
     }
-    attrs = _attributes(plan, fit, names, added) | {"calibration_checksum": stored.checksum(whole)}
+    attrs = _attributes(plan, fit, names, added) | period | {"calibration_checksum": stored.checksum(whole)}
     return replace(plan, kernel=kernel, inputs={**plan.inputs, **added}, results=results, attrs=attrs)
 
 

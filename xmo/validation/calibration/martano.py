@@ -3,7 +3,7 @@
 import numpy as np
 
 from xmo.physics import stability
-from xmo.physics.arrays import Array
+from xmo.physics.arrays import Array, fill
 from xmo.physics.spans import Span, bracket
 from xmo.validation.calibration.model import MOST_DISPLACEMENT, Setting
 
@@ -20,7 +20,8 @@ def martano(setting: Setting, friction_velocity: Array, sensible_heat_flux: Arra
     Both are NaN if the scatter is hardly less there than at an end of the search: the data do not identify d.
     """
     k, given = setting.choices.von_karman, setting.records
-    buoyancy = given.problem.per_kelvin * sensible_heat_flux / (given.density * given.heat_capacity)
+    humidity = None if given.humidity is None else fill(given.humidity.value, 0.0)
+    buoyancy = stability.buoyancy_flux(sensible_heat_flux, None, given.temperature, given.pressure, humidity)
     inverse = stability.inverse_obukhov_length(friction_velocity, buoyancy, k)
     height, wind, inverse = np.broadcast_arrays(setting.wind.height, setting.wind.value, inverse)
     used = (wind >= _LEAST_WIND) & (np.abs(height * inverse) <= _STRONGEST)

@@ -133,15 +133,15 @@ def two_cores(scratch: Path, quick: bool) -> Iterator[Row]:
 
 def headline(scratch: Path, quick: bool) -> Iterator[Row]:
     runs = {}
-    for sites in (2, 4) if quick else (5, 50):
+    for sites in (2, 4) if quick else (50, 500):
         fluxnet_files(folder := scratch / f"network-{sites}", sites, years := 1 if quick else 4)
         runs[sites * years] = _ranking(folder, scratch, "--audit", DASK_NUM_WORKERS="2")
-    (few, (short, less)), (many, (seconds, memory)) = runs.items()
-    measure = f"{many} site-years of CSV through audit and cross-validated calibration to a ranking"
+    (few, (seconds, memory)), (many, (longer, more)) = runs.items()
+    measure = f"{few} site-years of CSV through audit and cross-validated calibration to a ranking"
     yield Row(measure, f"{seconds:.0f} s, {memory / 1e9:.2f} GB", "under 2 GB", memory < 2e9)
     yield Row(
-        f"The same against {few} site-years",
-        f"{seconds / short:.1f} times the time, {memory / less:.2f} times the memory",
+        f"The same for {many} site-years",
+        f"{longer / seconds:.1f} times the time ({longer:.0f} s), {more / memory:.2f} times the memory",
         "",
         None,
     )

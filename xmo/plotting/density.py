@@ -21,8 +21,7 @@ from xmo.plotting.towers import Records, Summary, reduce_towers
 from xmo.validation import closure as balance
 from xmo.validation.scoring.groups import SITE, lay_out
 from xmo.validation.scoring.reduction import Pair, summarize
-from xmo.validation.scoring.scores import SCORES
-from xmo.validation.scoring.tables import Scoring
+from xmo.validation.scoring.tables import only
 
 BINS = 64
 #: The share of the values at either end that does not set the axes, so that one spike cannot squash the rest.
@@ -142,7 +141,7 @@ def scatter(
         Pair(series.values[OBSERVED, key], [series.values[series.names[1], key]]) for key in series.fluxes
     ]
     layout = lay_out(inputs, list(series.values.values()), by=None, where=where, pooled=pooled)
-    scores = xr.Dataset(summarize(pairs, layout, Scoring({name: SCORES[name] for name in _SCORES})))
+    scores = xr.Dataset(summarize(pairs, layout, only(*_SCORES)))
     data = series.label(_density(ds, series, scores, where, pooled))
     empty = "no record has both an observation and an estimate"
     return canvas.draw(data, partial(_panel, annotate=_of_scores), empty=empty, size=_SIZE, inside=_LEGEND)

@@ -17,9 +17,9 @@ from xmo.physics.flags import FLAG_DTYPE, Flag
 from xmo.validation.closure import closed_inputs
 from xmo.validation.scoring.bootstrap import Bootstrap
 from xmo.validation.scoring.groups import lay_out
-from xmo.validation.scoring.reduction import Pair, summarize
+from xmo.validation.scoring.reduction import Pair, Summary, summarize_together
 from xmo.validation.scoring.scores import SCORES
-from xmo.validation.scoring.tables import Scoring, as_dataset, flux_coords
+from xmo.validation.scoring.tables import Scoring, as_dataset, flux_coords, only
 
 
 def observations_of(inputs: Inputs, fluxes: Iterable[str], bowen: bool) -> dict[str, xr.Variable]:
@@ -78,12 +78,13 @@ def compare(
         inputs, paired, by=by, where=where, pooled=pooled, daily=bool(bootstrap), estimates=estimates
     )
     scoring = Scoring(SCORES, bootstrap)
-    variables = summarize(pairs, layout, scoring)
-    long_names = scoring.long_names
+    summaries = {"scores": Summary(pairs, layout, scoring)}
     if (flagged := _implausible(ds, estimates)) is not None:
         among = replace(layout, where=flagged if layout.where is None else flagged & layout.where, day=None)
-        variables["implausible"] = summarize(pairs, among, Scoring({"n": SCORES["n"]}))["n"]
-        long_names |= {"implausible": "number of records scored that are flagged implausible"}
+        summaries["implausible"] = Summary(pairs, among, only("n"))
+    done = summarize_together(summaries)
+    variables = done.pop("scores") | {name: counts["n"] for name, counts in done.items()}
+    long_names = scoring.long_names | {"implausible": "number of records scored that are flagged implausible"}
     coords = {dim: label.variable for name in observations for dim, label in fluxes[name].coords.items()}
     attrs = observation_attrs(bowen, where) | (bootstrap.attrs if bootstrap else {})
     attrs["references"] = "\n".join(sources(estimates.attrs))

@@ -1,6 +1,7 @@
 """Candidates and benchmarks in one ranking, from one pass over the data."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from math import prod
 from typing import Any
 
@@ -21,13 +22,13 @@ from xmo.validation import candidates as entries
 from xmo.validation.candidates import Candidate, Keywords
 from xmo.validation.closure import close_energy_balance
 from xmo.validation.compare import observation_attrs, observations_of
-from xmo.validation.random_error import floor_of_mae
+from xmo.validation.random_error import of_one_record, paired_days
 from xmo.validation.scoring.bootstrap import Bootstrap
 from xmo.validation.scoring.groups import groupings, lay_out
 from xmo.validation.scoring.ranking import Ranking
-from xmo.validation.scoring.reduction import ESTIMATE, PAIR, Layout, Pair, summarize
+from xmo.validation.scoring.reduction import ESTIMATE, PAIR, Layout, Pair, Summary, summarize_together
 from xmo.validation.scoring.scores import SCORES
-from xmo.validation.scoring.tables import as_dataset, flux_coords
+from xmo.validation.scoring.tables import as_dataset, flux_coords, only
 
 CANDIDATE = "candidate"
 #: Keywords that name inputs, but in `fluxes` may name models.
@@ -119,25 +120,41 @@ def _check_shapes(
                 )
 
 
-def _seen_counts(
-    ranked: Mapping[str, Candidate], observations: Mapping[str, xr.Variable], layout: Layout
-) -> dict[str, tuple[Any, Any]]:
-    """For each existing fit, how many records to score lie in its period, and how many others it estimates."""
-    counts = {}
-    for name, candidate in ranked.items():
-        if candidate.seen is not None:
-            seen = left = xr.Variable((), False)
-            for flux in sorted(candidate.fluxes.keys() & observations.keys()):
-                scored = observations[flux].notnull() & (True if layout.where is None else layout.where)
-                seen, left = (
-                    seen | (scored & candidate.seen),
-                    left | (scored & candidate.fluxes[flux].notnull()),
-                )
-            counts[name] = (seen.sum().data, left.sum().data)
-    return counts
+def _seen_and_left(fit: Candidate, observations: Mapping[str, xr.Variable], layout: Layout) -> Summary:
+    """Counts the records to score that lie in an existing fit's period, and the others that it estimates."""
+    seen = left = xr.Variable((), False)
+    for flux in sorted(fit.fluxes.keys() & observations.keys()):
+        scored = observations[flux].notnull()
+        seen, left = seen | (scored & fit.seen), left | (scored & fit.fluxes[flux].notnull())
+    zero = xr.Variable((), 0.0)
+    pairs = [Pair(zero.where(records), [zero]) for records in (seen, left)]
+    return Summary(pairs, replace(layout, groups=(), day=None), only("n"))
 
 
-def _report_seen(counts: Mapping[str, tuple[Any, Any]]) -> None:
+def _summarize(
+    ranking: Summary,
+    inputs: Inputs,
+    ranked: Mapping[str, Candidate],
+    observations: Mapping[str, xr.Variable],
+    left_out: list[str],
+) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
+    """The ranking's variables with the random error, and `_seen_and_left` for each existing fit."""
+    layout, summaries = ranking.layout, {"ranking": ranking}
+    try:
+        days_apart = paired_days(inputs, observations.values(), layout)
+        summaries["random_error"] = Summary(days_apart, replace(layout, day=None), only("mae"))
+    except XmoError as error:
+        left_out.append(f"random_error. {error}")
+    fits = {name: f"seen by {name}" for name, candidate in ranked.items() if candidate.seen is not None}
+    summaries |= {key: _seen_and_left(ranked[name], observations, layout) for name, key in fits.items()}
+    done = summarize_together(summaries)
+    variables = {name: values[..., : len(ranked)] for name, values in done["ranking"].items()}
+    if "random_error" in done:
+        variables["random_error"] = of_one_record(done["random_error"]["mae"])
+    return variables, {name: done[key]["n"].sum(layout.kept).data for name, key in fits.items()}
+
+
+def _report_seen(counts: Mapping[str, Any]) -> None:
     fix = (
         'Use "calibration": True, which scores it by cross-validation, or choose another period with where=.'
     )
@@ -251,13 +268,7 @@ def evaluate(
         benchmarks=tuple(i for i, name in enumerate(names) if ranked[name].kind == "benchmark"),
         baseline=None if baseline is None else names.index(baseline),
     )
-    variables = {
-        name: values[..., : len(names)] for name, values in summarize(pairs, layout, ranking).items()
-    }
-    try:
-        variables["random_error"] = floor_of_mae(inputs, observations.values(), layout)
-    except XmoError as error:
-        left_out.append(f"random_error. {error}")
+    variables, seen = _summarize(Summary(pairs, layout, ranking), inputs, ranked, observations, left_out)
 
     attrs = observation_attrs(bowen, where) | (bootstrap.attrs if bootstrap else {})
     attrs |= {"baseline": baseline or "the best candidate", "left_out": "\n".join(left_out)}
@@ -266,7 +277,7 @@ def evaluate(
     table = as_dataset(variables, long_names, inputs, layout, flux_coords(list(observations)), attrs)
     # A cross-validation is kept in memory, or its next use would fit it again.
     costly = {name: item.fluxes for name, item in (kept or {}).items() if item.cross_validated}
-    table, seen, costly = dask.compute(table, _seen_counts(ranked, observations, layout), costly)
+    table, seen, costly = dask.compute(table, seen, costly)
     if kept is not None:
         kept |= {name: kept[name]._replace(fluxes=fluxes) for name, fluxes in costly.items()}
     _report_seen(seen)

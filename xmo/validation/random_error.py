@@ -5,7 +5,6 @@ with independent errors, so (x1 - x2) / sqrt(2) has the spread of a single error
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,8 @@ from xmo.physics import air
 from xmo.physics.arrays import Array
 from xmo.validation.compare import observations_of
 from xmo.validation.scoring.groups import lay_out
-from xmo.validation.scoring.reduction import Layout, Pair, summarize
-from xmo.validation.scoring.scores import SCORES
-from xmo.validation.scoring.tables import Scoring, as_dataset, flux_coords
+from xmo.validation.scoring.reduction import Layout, Pair, Summary, summarize_together
+from xmo.validation.scoring.tables import as_dataset, flux_coords, only
 
 #: How much the two records of a pair may differ, in SI. The light is 75 umol/m^2/s of PPFD.
 _TOLERANCES = {weather.shortwave: 75e-6 / air.PHOTONS_PER_JOULE, weather.temperature: 3.0, weather.wind: 1.0}
@@ -57,16 +55,9 @@ def paired_days(inputs: Inputs, observations: Collection[xr.Variable], layout: L
     return [Pair(first, [second]) for first, second in zip(observations, later, strict=True)]
 
 
-def _scores(pairs: list[Pair], layout: Layout, *names: str) -> list[xr.Variable]:
-    variables = summarize(pairs, layout, Scoring({name: SCORES[name] for name in names}))
-    return [variables[name] for name in names]
-
-
-def floor_of_mae(inputs: Inputs, observations: Collection[xr.Variable], layout: Layout) -> xr.Variable:
-    """The mean absolute random error in each cell of `layout`."""
-    return _scores(paired_days(inputs, observations, layout), replace(layout, day=None), "mae")[0] / np.sqrt(
-        2
-    )
+def of_one_record(difference: xr.Variable) -> xr.Variable:
+    """The size of one record's error, from that of the difference within pairs."""
+    return difference / np.sqrt(2)
 
 
 def random_error(
@@ -79,9 +70,15 @@ def random_error(
     pairs = paired_days(inputs, observations.values(), layout)
     # For errors of Laplace's distribution, as these nearly are, the mean of |x1 - x2| is about sigma.
     sizes = [Pair(abs(first + second) / 2, [abs(first - second)]) for first, (second,) in pairs]
-    n, spread, mae = _scores(pairs, layout, "n", "centered_rmse", "mae")
+    differences, growth = summarize_together(
+        {
+            "differences": Summary(pairs, layout, only("n", "centered_rmse", "mae")),
+            "growth": Summary(sizes, layout, only("slope", "intercept")),
+        }
+    ).values()
+    n, spread, mae = differences.values()
     sigma = spread * (n / (n - 1).where(n > 1) / 2) ** 0.5
-    values = [n, sigma, mae / np.sqrt(2), *_scores(sizes, layout, "slope", "intercept")]
+    values = [n, sigma, of_one_record(mae), *growth.values()]
     return as_dataset(
         dict(zip(_LONG_NAMES, values, strict=True)),
         _LONG_NAMES,

@@ -1,8 +1,9 @@
 """One pass over the records: a table of moments for each chunk, a tree of merges, and a last step to scores."""
 
-import operator
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from math import prod
 from typing import Any, NamedTuple, Protocol
 
@@ -64,9 +65,32 @@ class Finish(Protocol):
         """Arrays of (estimates, cells), where a cell is `groups * its series + its group`."""
 
 
+class Summary(NamedTuple):
+    """What to set against what, on which records, and the numbers to make of it."""
+
+    pairs: Sequence[Pair]
+    layout: Layout
+    finish: Finish
+
+    @property
+    def variables(self) -> list[xr.Variable]:
+        """`where`, the day, each group's codes, then the pairs."""
+        where = xr.Variable((), True) if self.layout.where is None else self.layout.where
+        day = xr.Variable((), 0) if self.layout.day is None else self.layout.day
+        values = [variable for pair in self.pairs for variable in (pair.observed, *pair.estimates)]
+        return [where, day, *(group.codes for group in self.layout.groups), *values]
+
+    @property
+    def sizes(self) -> dict[Hashable, int]:
+        """The dimensions of a result after the kept ones."""
+        groups = {group.labels.dims[0]: group.labels.size for group in self.layout.groups}
+        sizes = groups | {PAIR: len(self.pairs)}
+        return sizes | {ESTIMATE: len(self.pairs[0].estimates)} if self.finish.by_pattern else sizes
+
+
 @dataclass(frozen=True)
 class _Partial:
-    """The tables of some chunks, one for each pair, and the chunks' extent along the kept dimensions."""
+    """The tables of some chunks, one for each pair of each summary, and their extent along the kept dimensions."""
 
     shape: tuple[int, ...]
     tables: list[m.Table]
@@ -95,34 +119,36 @@ def _patterns(estimates: Sequence[Array]) -> list[Array]:
 
 
 @dataclass(frozen=True)
-class _Tally:
-    """The task for a chunk. Its arrays are `where`, the day, each group's codes, then the pairs."""
+class _Steps:
+    """A summary without its data: the steps from its arrays to tables, and from those to numbers."""
 
-    kept: int
+    finish: Finish
     groups: tuple[int, ...]
+    pairs: int
     estimates: int
-    by_pattern: bool
+    #: The shape of a result after the kept dimensions.
+    tail: tuple[int, ...]
 
-    def __call__(self, *chunk: Array) -> _Partial:
-        whole = np.broadcast_shapes(*(array.shape for array in chunk))
-        shape = whole[: self.kept]
-        series = np.arange(prod(shape)).reshape(shape + (1,) * (len(whole) - self.kept))
-        arrays = [_compact(np.asarray(array))[np.newaxis] for array in (series, *chunk)]
-        layout, values = arrays[: 3 + len(self.groups)], arrays[3 + len(self.groups) :]
-        columns = PATTERN + self.by_pattern * -(-self.estimates // _WORD)
+    @classmethod
+    def of(cls, summary: Summary) -> "_Steps":
+        groups = tuple(group.labels.size for group in summary.layout.groups)
+        pairs, estimates = len(summary.pairs), len(summary.pairs[0].estimates)
+        return cls(summary.finish, groups, pairs, estimates, tuple(summary.sizes.values()))
+
+    def tables(self, whole: tuple[int, ...], series: Array, arrays: Iterator[Array]) -> list[m.Table]:
+        """A table for each pair. It takes its own from `arrays`, in the order of `Summary.variables`."""
+        layout = [series, *islice(arrays, 2 + len(self.groups))]
+        columns = PATTERN + self.finish.by_pattern * -(-self.estimates // _WORD)
         tables = []
-        for start in range(0, len(values), 1 + self.estimates):
-            pair = values[start : start + 1 + self.estimates]
+        for _ in range(self.pairs):
+            pair = list(islice(arrays, 1 + self.estimates))
             parts = [m.empty(columns, self.estimates)]
             if pair[0].size > 1 or np.isfinite(pair[0]).any():
                 for block in blocks((1, *whole), _BLOCK_SIZE):
                     extent = tuple(part.stop - part.start for part in block)
-                    with np.errstate(all="ignore"):
-                        parts += self._block(
-                            extent, *([_cut(a, block) for a in some] for some in (layout, pair))
-                        )
+                    parts += self._block(extent, *([_cut(a, block) for a in some] for some in (layout, pair)))
             tables.append(m.merge(parts))
-        return _Partial(shape, tables)
+        return tables
 
     def _block(self, extent: tuple[int, ...], layout: list[Array], pair: list[Array]) -> list[m.Table]:
         cell, where, day, *codes = layout
@@ -136,7 +162,32 @@ class _Tally:
             return []
         keys = [key.reshape(1) if key.size == 1 else _pick(key, extent, index) for key in (cell, day)]
         observed, *estimates = (_pick(values, extent, index) for values in pair)
-        return [m.tabulate(keys + (_patterns(estimates) if self.by_pattern else []), observed, estimates)]
+        patterns = _patterns(estimates) if self.finish.by_pattern else []
+        return [m.tabulate(keys + patterns, observed, estimates)]
+
+    def numbers(self, shape: tuple[int, ...], tables: Iterator[m.Table]) -> dict[str, Array]:
+        """Arrays of (kept dimensions, groups, pairs, estimates). It takes its own from `tables`."""
+        done = [self.finish(table, prod(shape), prod(self.groups)) for table in islice(tables, self.pairs)]
+        stacked = {name: np.stack([item[name].T for item in done], axis=1) for name in self.finish.names}
+        return {name: a.reshape(shape + self.tail).astype(_dtype(name)) for name, a in stacked.items()}
+
+
+@dataclass(frozen=True)
+class _Tally:
+    """The task for a chunk."""
+
+    kept: int
+    steps: tuple[_Steps, ...]
+
+    def __call__(self, *chunk: Array) -> _Partial:
+        whole = np.broadcast_shapes(*(array.shape for array in chunk))
+        shape = whole[: self.kept]
+        series = np.arange(prod(shape)).reshape((1, *shape) + (1,) * (len(whole) - self.kept))
+        arrays = (_compact(np.asarray(array))[np.newaxis] for array in chunk)
+        with np.errstate(all="ignore"):
+            return _Partial(
+                shape, [table for own in self.steps for table in own.tables(whole, series, arrays)]
+            )
 
 
 def _flatten(nested: Any) -> list[_Partial]:
@@ -156,22 +207,22 @@ def _dtype(name: str) -> type:
 
 @dataclass(frozen=True)
 class _Conclude:
-    """The task for all records of some series: arrays of (kept dimensions, groups, pairs, estimates)."""
+    """The task for all records of some series: the numbers of each summary."""
 
-    finish: Finish
-    groups: int
-    #: The shape of a result after the kept dimensions.
-    tail: tuple[int, ...]
+    steps: tuple[_Steps, ...]
 
-    def __call__(self, nested: Any) -> dict[str, Array]:
+    def __call__(self, nested: Any) -> list[dict[str, Array]]:
         whole = _merge(nested)
+        tables = iter(whole.tables)
         with np.errstate(all="ignore"):
-            done = [self.finish(table, prod(whole.shape), self.groups) for table in whole.tables]
-        stacked = {name: np.stack([item[name].T for item in done], axis=1) for name in self.finish.names}
-        return {name: a.reshape(whole.shape + self.tail).astype(_dtype(name)) for name, a in stacked.items()}
+            return [own.numbers(whole.shape, tables) for own in self.steps]
 
 
-def _lazily(tally: _Tally, conclude: _Conclude, arrays: list[Any]) -> dict[str, Any]:
+def _number(numbers: list[dict[str, Array]], position: int, name: str) -> Array:
+    return numbers[position][name]
+
+
+def _lazily(tally: _Tally, conclude: _Conclude, arrays: list[Any]) -> list[dict[str, Any]]:
     import dask.array as da
 
     axes = tuple(range(arrays[0].ndim))
@@ -185,15 +236,44 @@ def _lazily(tally: _Tally, conclude: _Conclude, arrays: list[Any]) -> dict[str, 
     packed = da.blockwise(
         conclude, kept, parts, axes, meta=np.empty((0,) * len(kept), object), token="xmo-scores"
     )
-    new = dict(enumerate(conclude.tail, len(axes)))
-    metas: dict[str, Array] = {
-        name: np.empty((0,) * (len(kept) + len(new)), _dtype(name)) for name in conclude.finish.names
-    }
+
+    def unpacked(position: int, name: str) -> Any:
+        new = dict(enumerate(conclude.steps[position].tail, len(axes)))
+        meta: Array = np.empty((0,) * (len(kept) + len(new)), _dtype(name))
+        number = partial(_number, position=position, name=name)
+        return da.blockwise(number, (*kept, *new), packed, kept, new_axes=new, meta=meta, token=name)
+
+    return [
+        {name: unpacked(position, name) for name in own.finish.names}
+        for position, own in enumerate(conclude.steps)
+    ]
+
+
+def summarize_together(summaries: Mapping[str, Summary]) -> dict[str, dict[str, xr.Variable]]:
+    """`summarize` for several summaries that keep the same dimensions.
+
+    They share each task. If each had its own, dask might put one summary off until the others are done, and hold
+    the records of a whole archive for it.
+    """
+    (kept,) = {summary.layout.kept for summary in summaries.values()}
+    variables = [variable for summary in summaries.values() for variable in summary.variables]
+    first = next(iter(summaries.values())).variables[::-1]
+    dims = tuple(dict.fromkeys([*kept, *(dim for variable in first + variables for dim in variable.dims)]))
+    arrays = [
+        variable.transpose(*dims, missing_dims="ignore").data[
+            (*(slice(None) if dim in variable.dims else np.newaxis for dim in dims), ...)
+        ]
+        for variable in variables
+    ]
+    steps = tuple(map(_Steps.of, summaries.values()))
+    tally, conclude = _Tally(len(kept), steps), _Conclude(steps)
+    if any(variable.chunks is not None for variable in variables):
+        results = _lazily(tally, conclude, arrays)
+    else:
+        results = conclude(tally(*arrays))
     return {
-        name: da.blockwise(
-            operator.getitem, (*kept, *new), packed, kept, name, None, new_axes=new, meta=meta, token=name
-        )
-        for name, meta in metas.items()
+        label: {name: xr.Variable((*kept, *summary.sizes), data) for name, data in numbers.items()}
+        for (label, summary), numbers in zip(summaries.items(), results, strict=True)
     }
 
 
@@ -202,26 +282,4 @@ def summarize(pairs: Sequence[Pair], layout: Layout, finish: Finish) -> dict[str
 
     If `finish` goes by pattern they have ESTIMATE too. Otherwise each pair must have one estimate.
     """
-    where = xr.Variable((), True) if layout.where is None else layout.where
-    day = xr.Variable((), 0) if layout.day is None else layout.day
-    values = [variable for pair in pairs for variable in (pair.observed, *pair.estimates)]
-    variables = [where, day, *(group.codes for group in layout.groups), *values]
-    dims = tuple(
-        dict.fromkeys([*layout.kept, *(dim for variable in variables[::-1] for dim in variable.dims)])
-    )
-    arrays = [
-        variable.transpose(*dims, missing_dims="ignore").data[
-            (*(slice(None) if dim in variable.dims else np.newaxis for dim in dims), ...)
-        ]
-        for variable in variables
-    ]
-    groups = tuple(group.labels.size for group in layout.groups)
-    tally = _Tally(len(layout.kept), groups, len(pairs[0].estimates), finish.by_pattern)
-    last = {PAIR: len(pairs), ESTIMATE: tally.estimates} if finish.by_pattern else {PAIR: len(pairs)}
-    conclude = _Conclude(finish, prod(groups), (*groups, *last.values()))
-    if any(variable.chunks is not None for variable in variables):
-        results = _lazily(tally, conclude, arrays)
-    else:
-        results = conclude(tally(*arrays))
-    names = (*layout.kept, *(group.labels.dims[0] for group in layout.groups), *last)
-    return {name: xr.Variable(names, data) for name, data in results.items()}
+    return summarize_together({"only": Summary(pairs, layout, finish)})["only"]

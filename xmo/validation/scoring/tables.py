@@ -16,7 +16,7 @@ from xmo.physics.arrays import Array
 from xmo.validation.scoring import moments as m
 from xmo.validation.scoring.bootstrap import Bootstrap
 from xmo.validation.scoring.reduction import CELL, DAY, PAIR, Layout
-from xmo.validation.scoring.scores import Score, score
+from xmo.validation.scoring.scores import SCORES, Score, score
 
 ENDS = {"_low": "lower", "_high": "upper"}
 
@@ -80,6 +80,11 @@ class Scoring:
             ends = self.bootstrap.interval(values[name][:, cell], resampled[name], widening)
             for suffix, end in zip(ENDS, np.clip(ends, *item.limits or ()), strict=True):
                 values[name + suffix][:, cell] = end
+
+
+def only(*names: str) -> Scoring:
+    """The scores of these names, without intervals."""
+    return Scoring({name: SCORES[name] for name in names})
 
 
 def flux_coords(fluxes: Sequence[str]) -> dict[str, Any]:

@@ -196,3 +196,52 @@ def test_killing_the_command_leaves_the_earlier_output(run, archive, suffix, nam
     assert len(list(Path().glob(".out.*.partial"))) == (name == "SIGKILL")
     run(*words)
     assert contents() != earlier
+
+
+class SitesHeld(distributed.SchedulerPlugin):
+    """The most sites of which the workers held a series of so many bytes at one time."""
+
+    name = "sites-held"
+
+    def __init__(self, size):
+        self.size, self.held, self.most = size, set(), 0
+
+    def transition(self, key, start, finish, *args, nbytes=None, **kwargs):
+        if finish == "memory" and nbytes == self.size:
+            self.held.add(key)
+            self.most = max(self.most, len({key[1] for key in self.held}))
+        elif start == "memory":
+            self.held.discard(key)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["fluxes", "--min-wind-speed", "1 m/s", "--by", "month", "-o", "fluxes.zarr"],
+        ["evaluate", "--candidate", "exact", "--resamples", 20],
+        None,
+    ],
+    ids=["fluxes", "evaluate", "compare"],
+)
+def test_a_cluster_lets_a_site_go_when_it_is_done(run, cluster, words):
+    tower, sites = xmo.tutorial.synthetic(days=11, noise=1), 30
+    table = tower[[name for name in tower if tower[name].ndim]].to_pandas()
+    text = table.rename(columns={name: f"{name} [{tower[name].units}]" for name in table}).to_csv()
+    Path("towers").mkdir()
+    Path("sites.csv").write_text(
+        "site,measurement_height,canopy_height\n" + "".join(f"s{i}x,3,0.3\n" for i in range(sites))
+    )
+    for i in range(sites):
+        Path(f"towers/s{i}x.csv").write_text(text)
+    cluster.scheduler.add_plugin(watch := SitesHeld(8 * len(table)))
+    try:
+        if words:
+            reading = ["towers", "--sites", "sites.csv", "--stamp", "start"]
+            run(words[0], *reading, *words[1:], "--scheduler", cluster.scheduler_address)
+        else:
+            with distributed.Client(cluster):
+                ds = xmo.open_archive("towers", sites="sites.csv", stamp="start")
+                ds.mo.compare(ds.mo.fluxes()).compute()
+    finally:
+        cluster.scheduler.remove_plugin(watch.name)
+    assert 0 < watch.most <= sites / 2

@@ -88,11 +88,20 @@ def compute_together(
         for name, variable in ds.variables.items()
         if variable.chunks is not None
     }
-    done = dask.compute(*lazy.values(), *also, **options)
+    with dask.annotate(priority=_site_by_site):
+        done = dask.compute(*lazy.values(), *also, **options)
     results = {label: ds.copy() for label, ds in datasets.items()}
     for (label, name), values in zip(lazy, done, strict=False):
         results[label].variables[name].data = np.asarray(values)
     return results
+
+
+def _site_by_site(key: Hashable) -> int:
+    """A task's priority on a cluster, from its chunk's place along the first axis.
+
+    Left to itself, dask may finish one result before it starts the next, and hold all records meanwhile.
+    """
+    return -key[1] if isinstance(key, tuple) and len(key) > 1 and isinstance(key[1], int) else 0
 
 
 def _chunks(ds: xr.Dataset) -> dict[Hashable, int]:

@@ -253,3 +253,19 @@ def test_no_data_break_the_audit(spring, seed, size, minutes):
     table = found(ds)
     assert (table["start"] <= table["end"]).all()
     assert not table["message"].str.contains(r"\bnan\b").any()
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "per_si"),
+    [("wind_speed", "km/h", 3.6), ("wind_speed", "knot", 3600 / 1852), ("air_pressure", "inHg", 1 / 3386.39)],
+)
+def test_a_code_is_named_although_opening_converted_its_unit(name, unit, per_si):
+    tower = xmo.tutorial.synthetic(days=10, noise=1)
+    table = tower[[key for key in tower if tower[key].ndim]].to_pandas()
+    table[name] *= per_si
+    table.loc[table.index[100:130], name] = -999
+    table.columns = [f"{key} [{unit if key == name else tower[key].units}]" for key in table]
+    options = {"stamp": "start", "measurement_height": "3 m", "canopy_height": "0.3 m"}
+    (message,) = xmo.open_tower(table, **options).mo.audit()["message"].values
+    assert "is -999 in 30 records" in message
+    assert not xmo.open_tower(table, missing=[-999], **options).mo.audit().sizes["finding"]

@@ -1,9 +1,11 @@
 """Faults that one series shows by itself: codes for missing values, stuck sensors, impossible values, spikes."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
+from xmo.labelled import units
 from xmo.labelled.vocabulary import HUMIDITY, OBSERVED, TERMS
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill
@@ -14,6 +16,8 @@ from xmo.validation.audit.result import counted
 from xmo.validation.audit.tower import Tower
 
 CODES = (-9999, -6999, -999, 9999)
+#: Units of a file that opening it converts, and any code with them.
+_CONVERTED = ("km/h", "knot", "mph", "mmHg", "inHg")
 LEAVE_OUT = "screen(audit=True) leaves them out."
 
 #: A sensor is stuck if it repeats a value for this many hours, and this many times more often than it usually does.
@@ -43,9 +47,11 @@ SPIKES = {
 def missing_value_codes(tower: Tower) -> Iterator[Finding]:
     """-9999 and its kin, where they were not read as missing."""
     for name in tower:
-        scale, offset, _ = tower.sources[name][1]
         low, high = TERMS[name].limits
-        for code in (code for code in CODES if not low <= code * scale + offset <= high):
+        converted = filter(None, (units.read_unit(unit, TERMS[name].kind) for unit in _CONVERTED))
+        for (scale, offset, _), code in product((tower.sources[name][1], *converted), CODES):
+            if low <= code * scale + offset <= high:
+                continue
             found = np.zeros(tower.present.shape, bool)
             for _, values in tower.levels(name):
                 coded = np.abs(values - (code * scale + offset)) < 1e-3 * scale

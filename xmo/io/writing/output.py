@@ -88,19 +88,26 @@ def compute_together(
         for name, variable in ds.variables.items()
         if variable.chunks is not None
     }
-    with dask.annotate(priority=_site_by_site):
-        done = dask.compute(*lazy.values(), *also, **options)
+    done = dask.compute(
+        *lazy.values(), *also, scheduler=None if _shares_memory() else _site_by_site, **options
+    )
     results = {label: ds.copy() for label, ds in datasets.items()}
     for (label, name), values in zip(lazy, done, strict=False):
         results[label].variables[name].data = np.asarray(values)
     return results
 
 
-def _site_by_site(key: Hashable) -> int:
-    """A task's priority on a cluster, from its chunk's place along the first axis.
+def _site_by_site(graph: Any, keys: Any, **options: Any) -> Any:
+    """Run a graph on the cluster in the order of its chunks along the first axis.
 
-    Left to itself, dask may finish one result before it starts the next, and hold all records meanwhile.
+    Left to itself, a cluster may finish one result before it starts the next, and hold all records meanwhile.
+    The priorities are given only now, because the optimizer of older versions of dask fails on them.
     """
+    with dask.annotate(priority=_priority):
+        return dask.base.get_scheduler()(graph, keys, **options)
+
+
+def _priority(key: Hashable) -> int:
     return -key[1] if isinstance(key, tuple) and len(key) > 1 and isinstance(key[1], int) else 0
 
 

@@ -202,19 +202,14 @@ class ValidationMethods(Part):
         >>> ranking["rank"].sel(flux="sensible_heat_flux").to_series().to_dict()
         {'plain': 2.0, 'smooth': 1.0}
         """
-        from xmo.validation.alignment.datasets import aligned
-        from xmo.validation.audit.uses import warn_of_gross_faults
-        from xmo.validation.evaluate import evaluate
+        from xmo.validation.evaluate import align_and_evaluate
         from xmo.validation.scoring.bootstrap import Bootstrap
 
-        warn_of_gross_faults(self._ds, {"method": method, **keywords}, where, energy=bowen)
-        ds, candidates, given, where, by = aligned(
-            self._ds, candidates, keywords, align, where=where, by=by, bowen=bowen
-        )
-        return evaluate(
-            ds,
+        return align_and_evaluate(
+            self._ds,
             candidates,
-            {"method": method, **given},
+            {"method": method, **keywords},
+            align=align,
             by=by,
             where=where,
             pooled=pooled,

@@ -1,4 +1,4 @@
-"""The command line: `xmo demo | describe | fluxes | calibrate | evaluate | convert`. It may import anything."""
+"""The command line: `xmo demo | describe | audit | fluxes | calibrate | evaluate | convert`. It may import anything."""
 
 from xmo.cli.entry import main
 

@@ -1,4 +1,4 @@
-"""The candidates of `xmo evaluate`, and their ranking."""
+"""The candidates of `xmo evaluate`."""
 
 import re
 from typing import Any
@@ -9,9 +9,8 @@ from xmo.cli import values
 from xmo.cli.options import INPUTS, MODEL, Keywords
 from xmo.errors import XmoError, check_choice, suggestion
 from xmo.physics.schemes import SCHEMES
-from xmo.validation.candidates import NETWORK, Candidate, default_candidates
+from xmo.validation.candidates import CALIBRATED, NETWORK, default_candidates
 
-CALIBRATED = "calibrated"
 _OPTIONS = MODEL.options | INPUTS.options
 _EXAMPLE = "'canopy: rsl=deridder2010, kb_inverse=4'"
 
@@ -56,41 +55,3 @@ def completed(ds: xr.Dataset, given: dict[str, Keywords], shared: Keywords, cali
         raise XmoError(f"--calibrate adds a candidate named {CALIBRATED!r}. Give yours another name.")
     uncalibrated = {name: value for name, value in shared.items() if name != "calibration"}
     return (given or default_candidates(ds, uncalibrated)) | {CALIBRATED: {"calibration": True}}
-
-
-def ranked(
-    ds: xr.Dataset,
-    entries: Any,
-    keywords: Keywords,
-    kept: dict[str, Candidate] | None,
-    *,
-    align: bool | float,
-    where: xr.DataArray | None,
-    benchmarks: bool,
-    baseline: str | None,
-    by: Any = None,
-    pooled: bool = False,
-    bowen: bool = False,
-    **bootstrap: Any,
-) -> xr.Dataset:
-    """As `ds.mo.evaluate`, but `kept` is given the estimates, so that a report need not make them again."""
-    from xmo.validation.alignment.datasets import aligned
-    from xmo.validation.audit.uses import warn_of_gross_faults
-    from xmo.validation.evaluate import evaluate
-    from xmo.validation.scoring.bootstrap import Bootstrap
-
-    warn_of_gross_faults(ds, keywords, where, energy=bowen)
-    ds, entries, keywords, where, by = aligned(ds, entries, keywords, align, where=where, by=by, bowen=bowen)
-    return evaluate(
-        ds,
-        entries,
-        keywords,
-        by=by,
-        where=where,
-        pooled=pooled,
-        benchmarks=benchmarks,
-        baseline=baseline,
-        bowen=bowen,
-        bootstrap=Bootstrap(**bootstrap),
-        kept=kept,
-    )

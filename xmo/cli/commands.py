@@ -269,6 +269,9 @@ def evaluate(
     cluster: Running,
 ) -> None:
     """Rank schemes or weather models by their error, on the same records and against regressions."""
+    from xmo.validation.evaluate import align_and_evaluate
+    from xmo.validation.scoring.bootstrap import Bootstrap
+
     request, keywords = _request(files, reading, inputs, model)
     given = candidates.parse(candidate or [])
     models = Models(model_files, model_options)
@@ -284,16 +287,20 @@ def evaluate(
         if models.files:
             entries = models.open(ds, entries or {}) | (entries or {})
         estimates: Keywords | None = None if report is None else {}
-        ranking = candidates.ranked(
+        resampling = {name: scoring[name] for name in scoring.keys() - {"by", "pooled", "bowen"}}
+        ranking = align_and_evaluate(
             ds,
             entries,
             keywords,
-            estimates,
             align=models.align,
+            by=scoring.get("by"),
             where=where,
+            pooled=scoring.get("pooled", False),
             benchmarks=benchmarks,
             baseline=baseline,
-            **scoring,
+            bowen=scoring.get("bowen", False),
+            bootstrap=Bootstrap(**resampling),
+            kept=estimates,
         )
         if output is not None:
             write(ranking, output, overwrite=overwrite, inputs=protected)

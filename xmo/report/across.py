@@ -9,8 +9,8 @@ import xarray as xr
 from markupsafe import Markup
 
 from xmo.plotting.style import FLUXES, number
-from xmo.report.study import CALIBRATED
 from xmo.report.verdict import CLOSE, DASH, Table, heading, plural
+from xmo.validation.candidates import CALIBRATED
 from xmo.validation.evaluate import CANDIDATE
 from xmo.validation.scoring.groups import SITE
 

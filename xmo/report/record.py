@@ -26,6 +26,7 @@ from xmo.report.tower import Tower, fits_itself, lines_of
 from xmo.report.verdict import SYMBOLS, Table, plural
 from xmo.validation import candidates as entries
 from xmo.validation.evaluate import CANDIDATE
+from xmo.validation.scoring.bootstrap import Bootstrap
 from xmo.validation.scoring.groups import SITE
 from xmo.validation.scoring.ranking import ENOUGH
 
@@ -35,7 +36,7 @@ _CHOICES = (
 )  # fmt: skip
 _UNSHOWN = ("Conventions", "xmo_version", "xmo_format_version", "xmo_notes")
 _LONGEST_ATTRIBUTE = 600
-_EVALUATE_DEFAULTS = {"confidence": 0.95, "resamples": 1000, "seed": 0}
+_EVALUATE_DEFAULTS = {name: getattr(Bootstrap(), name) for name in ("confidence", "resamples", "seed")}
 
 
 def period(ds: xr.Dataset) -> str:

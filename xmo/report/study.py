@@ -19,7 +19,7 @@ from xmo.methods.fluxes import plan_fluxes
 from xmo.plotting.ranking import refuse_dimensions
 from xmo.validation import candidates as entries
 from xmo.validation.alignment.datasets import aligned
-from xmo.validation.candidates import Candidate, Keywords
+from xmo.validation.candidates import CALIBRATED, Candidate, Keywords
 from xmo.validation.compare import observation_attrs
 from xmo.validation.evaluate import CANDIDATE, evaluate
 from xmo.validation.scoring.bootstrap import Bootstrap
@@ -27,7 +27,6 @@ from xmo.validation.scoring.groups import SITE
 from xmo.validation.screen import Limits, screen
 
 _RULES = tuple(field.name for field in fields(Limits))
-CALIBRATED = "calibrated"
 OTHER_ARGUMENTS = "Give report() the arguments that evaluate() had, or leave evaluation= out."
 
 

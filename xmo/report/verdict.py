@@ -8,8 +8,8 @@ import xarray as xr
 from markupsafe import Markup
 
 from xmo.plotting.style import FLUXES, number
-from xmo.report.study import CALIBRATED
 from xmo.report.tower import Tower, best_of, fits_itself
+from xmo.validation.candidates import CALIBRATED
 from xmo.validation.evaluate import CANDIDATE
 from xmo.validation.scoring.groups import SITE
 

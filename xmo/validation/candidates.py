@@ -21,6 +21,8 @@ from xmo.physics.schemes import SCHEMES
 Keywords = dict[str, Any]
 
 NETWORK = "network"
+#: The name of the cross-validated calibration that a report or `--calibrate` adds.
+CALIBRATED = "calibrated"
 _KEYWORDS = ("method", "calibration", *FluxKeywords.__annotations__)
 #: What the yardstick does not take over from the candidates.
 _OF_SCHEME = ("scheme", "functions", "rsl", "calibration", "branch")

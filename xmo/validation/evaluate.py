@@ -19,6 +19,8 @@ from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.methods import weather
 from xmo.validation import benchmarks as empirical
 from xmo.validation import candidates as entries
+from xmo.validation.alignment.datasets import aligned
+from xmo.validation.audit.uses import warn_of_gross_faults
 from xmo.validation.candidates import Candidate, Keywords
 from xmo.validation.closure import close_energy_balance
 from xmo.validation.compare import observation_attrs, observations_of
@@ -282,6 +284,25 @@ def evaluate(
         kept |= {name: kept[name]._replace(fluxes=fluxes) for name, fluxes in costly.items()}
     _report_seen(seen)
     return _labelled(table, ranked)
+
+
+def align_and_evaluate(
+    ds: xr.Dataset,
+    candidates: Any,
+    keywords: Mapping[str, Any],
+    *,
+    align: bool | float,
+    by: Any,
+    where: Any,
+    bowen: bool,
+    **options: Any,
+) -> xr.Dataset:
+    """`evaluate` on data as a user gives them: it first warns of gross faults, and aligns any model."""
+    warn_of_gross_faults(ds, keywords, where, energy=bowen)
+    ds, candidates, keywords, where, by = aligned(
+        ds, candidates, keywords, align, where=where, by=by, bowen=bowen
+    )
+    return evaluate(ds, candidates, keywords, by=by, where=where, bowen=bowen, **options)
 
 
 def _labelled(table: xr.Dataset, ranked: Mapping[str, Candidate]) -> xr.Dataset:

@@ -49,7 +49,7 @@ class Coefficients:
     line_intercept: float = _is("W/m^2; of that line")
     heat_interval: float = _is("80 % of the errors of H are within this many times the expected one")
     friction_interval: float = _is("80 % of the errors of u* are within this share of it")
-    heat_noise: float = _is("W/m^2; what single half-hours add to the reach of H's interval, in quadrature")
+    heat_noise: float = _is("W/m^2; added in quadrature to the half-width of H's interval for half-hours")
     heat_relative_noise: float = _is("its growth with |H|")
     friction_noise: float = _is("m/s; the same of u*")
     friction_relative_noise: float = _is("its growth with u*")

@@ -191,10 +191,10 @@ class NetworkModel(Model):
     def with_estimates(self, setting: Setting, values: Values) -> tuple[Adjusted, Estimates]:
         assert isinstance(setting, NetworkSetting)
         block, both = self.estimates(setting, values)
-        unmeasured, dark = np.isnan(setting.excess), np.isnan(setting.net_radiation)
+        unmeasured = np.isnan(setting.excess)
         temperature = setting.records.problem.heat.top + both.aerodynamic_excess
         # An impossible surface temperature stays so. With neither estimate the record is missing.
-        unusable = np.isinf(setting.excess) | (unmeasured & dark)
+        unusable = np.isinf(setting.excess) | (unmeasured & np.isnan(setting.net_radiation))
         block["surface_temperature"] = np.where(unusable, np.abs(setting.excess), temperature)
         bridged = (
             unmeasured
@@ -222,11 +222,11 @@ def intervals(network: Coefficients, results: Mapping[str, Array], heat_error: A
     speed, heat = results["friction_velocity"], results["sensible_heat_flux"]
     speed_noise = network.friction_noise + network.friction_relative_noise * speed
     heat_noise = network.heat_noise + network.heat_relative_noise * np.abs(heat)
-    speed_reach = np.hypot(network.friction_interval * speed, speed_noise)
-    heat_reach = np.hypot(network.heat_interval * heat_error, heat_noise)
+    speed_half_width = np.hypot(network.friction_interval * speed, speed_noise)
+    heat_half_width = np.hypot(network.heat_interval * heat_error, heat_noise)
     return {
-        "friction_velocity_low": np.maximum(speed - speed_reach, 0),
-        "friction_velocity_high": speed + speed_reach,
-        "sensible_heat_flux_low": heat - heat_reach,
-        "sensible_heat_flux_high": heat + heat_reach,
+        "friction_velocity_low": np.maximum(speed - speed_half_width, 0),
+        "friction_velocity_high": speed + speed_half_width,
+        "sensible_heat_flux_low": heat - heat_half_width,
+        "sensible_heat_flux_high": heat + heat_half_width,
     }

@@ -24,6 +24,7 @@ from xmo.physics.flags import Flag
 
 FROM_NETWORK, FROM_RECORD = "from the network", "from the site's own record"
 _OF_WIND = ("roughness_length", "minimum_wind")
+_NO_RADIATION = "There is no net or shortwave radiation{at}, so H rests on the temperature difference alone."
 _NO_OFFSET = (
     f"The radiometer's offset is unknown{{at}}: that takes {own_record.FEWEST_DAYS} days with net radiation near zero, "
     "at dawn or dusk."
@@ -37,24 +38,24 @@ def _limits(setting: NetworkSetting, learned: Mapping[str, Array], unlike: str) 
     def lacks(values: Array) -> bool:
         return bool(2 * (running & np.isnan(values)).sum() > running.sum())
 
-    dark, blind = lacks(setting.net_radiation), lacks(setting.excess)
+    no_radiation, no_radiometer = lacks(setting.net_radiation), lacks(setting.excess)
     outgoing, incoming = (quantities.known(setting.block, name) for name in ("longwave_out", "longwave_in"))
-    grave = {
-        "There is no net or shortwave radiation{at}, so H rests on the temperature difference alone.": dark,
-        _NO_OFFSET: not (learned or blind),
+    warnings = {
+        _NO_RADIATION: no_radiation,
+        _NO_OFFSET: not (learned or no_radiometer),
         f"The surface{{at}} seems to be {unlike}. The network has no such site.": bool(unlike),
     }
-    slight = {
-        "Net radiation is estimated from shortwave radiation{at}.": not dark
+    notes = {
+        "Net radiation is estimated from shortwave radiation{at}.": not no_radiation
         and lacks(setting.measured_net_radiation),
-        "There is no surface temperature{at}, so H rests on the energy balance alone.": blind,
+        "There is no surface temperature{at}, so H rests on the energy balance alone.": no_radiometer,
         "There is no longwave_in{at}, so the surface is taken as black.": lacks(incoming)
         and not lacks(outgoing),
         "There is no humidity{at}, so net radiation is shared out as in usual air.": lacks(
             setting.relative_humidity
         ),
     }
-    return {text: text in grave for text, holds in (grave | slight).items() if holds}
+    return {text: text in warnings for text, holds in (warnings | notes).items() if holds}
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class NetworkFitter(Fitter):
         learned, unlike = own_record.learn(model, setting)
         if (setting.block.get("unlike", shared(0)) > 0).any():
             unlike = "a city, water, snow or ice, by its IGBP class"
-        flag = Flag.OUTSIDE_VALIDITY * bool(unlike) | Flag.ASSUMED_INPUT * (not learned)
+        flag = (Flag.OUTSIDE_VALIDITY if unlike else 0) | (0 if learned else Flag.ASSUMED_INPUT)
 
         guesses = guesses_of(WITH_NETWORK, setting)
         if setting.config.heat_model is not None:

@@ -42,7 +42,7 @@ def check(config: Configuration) -> None:
         "gustiness": config.gustiness,
         "height_convention": config.shifted or None,
     }
-    for option in (name for name, value in contained.items() if value is not None):
+    if option := next((name for name, value in contained.items() if value is not None), None):
         raise XmoError(
             f"The network's z0m, kB^-1 and minimum wind were fitted without {option}=, and already hold its effect. "
             "Leave it out."

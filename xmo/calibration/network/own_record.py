@@ -41,7 +41,7 @@ def daytime_disagreement(model: NetworkModel, setting: NetworkSetting, offset: A
     """Each record's terms in the least-squares fit of `radiation_offset`: the first sum over the second.
 
     Over a forest, sunlit branches and the sun on the radiometer itself shift the measured excess by as much as
-    the excess that drives H. So there, most of a lasting daytime disagreement with the energy balance is put down
+    the excess that drives H. So there, most of a persistent daytime disagreement with the energy balance is put down
     to the radiometer. Over short cover it is real, and tells of water or drought.
     """
     values = {"surface_temperature_offset": offset, "radiation_offset": shared(0)}

@@ -42,10 +42,10 @@ class NetworkSetting(Setting):
         network, usual = self.network, super().unfitted
         z0m = usual["roughness_length"]
         if self.config.roughness == roughness.Proportional():
-            taught = np.minimum(
+            from_network = np.minimum(
                 z0m, network.roughness_short + network.roughness_tall * self.canopy * self.tall
             )
-            z0m = fill(quantities.checked(self.block, "roughness_length"), taught)
+            z0m = fill(quantities.checked(self.block, "roughness_length"), from_network)
         excess = self.by_height(network.kb_inverse_short, network.kb_inverse_tall)
         own = fill(np.log(z0m / quantities.known(self.block, "roughness_length_heat")), usual["kb_inverse"])
         return usual | {"roughness_length": z0m, "kb_inverse": np.where(self.has_own_kb_inverse, own, excess)}

@@ -264,7 +264,7 @@ def test_a_default_fit_warns_of_nothing_that_leaves_the_fluxes_alone():
 
 
 def test_a_site_whose_fit_fails_does_not_lose_the_others(monkeypatch):
-    ds, regression = synthetic(days=3, sites=2, noise=1), fitter.lasting_then_passing
+    ds, regression = synthetic(days=3, sites=2, noise=1), fitter.climatology_and_anomalies
     ds[USTAR][1] = np.nan
 
     def failing_without_u_star(model, terms, observations, **options):
@@ -272,7 +272,7 @@ def test_a_site_whose_fit_fails_does_not_lose_the_others(monkeypatch):
             raise np.linalg.LinAlgError("Singular matrix")
         return regression(model, terms, observations, **options)
 
-    monkeypatch.setattr(fitter, "lasting_then_passing", failing_without_u_star)
+    monkeypatch.setattr(fitter, "climatology_and_anomalies", failing_without_u_star)
     with pytest.warns(xmo.XmoWarning, match=r"The fit failed at synthetic-2 \(Singular matrix\)"):
         fit = ds.mo.calibrate(parameters=BASIC, vary=())
     assert fit["roughness_length"].notnull().values.tolist() == [True, False]

@@ -65,8 +65,8 @@ class CalibratedKernel:
 
     def _of_tower(self, tower: float, block: Block, last: Change | None) -> dict[str, Array]:
         model = self.models[int(tower)]
-        setting = model.setting(block, self.config)
-        return model.run(self.kernel, setting, model.local_values(setting), last)
+        forcing = model.forcing(block, self.config)
+        return model.run(self.kernel, forcing, model.local_values(forcing), last)
 
     def adjusted(self, block: Block, last: Change | None) -> dict[str, Array]:
         """The results, with `last` applied to the block once the fitted values are in it."""

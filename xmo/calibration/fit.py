@@ -143,7 +143,7 @@ def _finished(towers: xr.Variable, plan: Plan, fitter: Fitter, options: Mapping[
     fit = stored.as_dataset(towers, plan, fitter, options)
     if lacking := limits(fit, towers):
         fit.attrs["limits"] = "\n".join(lacking)
-    if lines := [line for line, grave in lacking.items() if grave] + concerns(fit, fitter):
+    if lines := [line for line, warns in lacking.items() if warns] + concerns(fit, fitter):
         fit.attrs["warnings"] = "\n".join(lines)
         warn("\n- ".join(["Read this calibration with care:", *lines]))
     return fit

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xmo.calibration.forcing import Forcing, Guess
 from xmo.calibration.parameters import (
     EVAPORATION,
     HUMIDITY_TERMS,
@@ -15,7 +16,6 @@ from xmo.calibration.parameters import (
     Axis,
     interpolated,
 )
-from xmo.calibration.setting import Guess, Setting
 from xmo.labelled.blockwise import Block
 from xmo.methods.configuration import Configuration
 from xmo.methods.read import quantities, records, sensors
@@ -80,22 +80,25 @@ class Model:
     #: Whether the kernel gets the wind with `minimum_wind` in it.
     lifts_wind: bool = True
 
-    def local_values(self, setting: Setting) -> dict[str, Array]:
+    def local_values(self, forcing: Forcing) -> dict[str, Array]:
         """The values at each record's season, sector and date."""
-        located = {name: axis.locate(setting.position(name)) for name, axis in self.axes.items()}
+        located = {name: axis.locate(forcing.position(name)) for name, axis in self.axes.items()}
         values = dict(self.values)
         for (name, axis), departures in self.departures.items():
             link = PARAMETERS[name].link
             values[name] = link.back(link.forward(values[name]) + interpolated(departures, located[axis]))
         return values
 
-    def setting(self, block: Block, config: Configuration) -> Setting:
-        return Setting(block, config)
+    def forcing(self, block: Block, config: Configuration) -> Forcing:
+        return self.setting(block, config)
 
-    def geometry(self, setting: Setting, values: Values) -> tuple[dict[str, Array], Configuration]:
+    def setting(self, block: Block, config: Configuration) -> Forcing:
+        return Forcing(block, config)
+
+    def geometry(self, forcing: Forcing, values: Values) -> tuple[dict[str, Array], Configuration]:
         """The block and the options with the fitted lengths, and with the fitted coefficients of the models."""
-        block, config = dict(setting.block), setting.config
-        self._lengths(block, setting, values)
+        block, config = dict(forcing.block), forcing.config
+        self._lengths(block, forcing, values)
         models: Any = config
         if "kb_inverse_coefficient" in values:
             coefficient = float(values["kb_inverse_coefficient"][0])
@@ -104,59 +107,59 @@ class Model:
             config = replace(config, correction=replace(models.correction, **shape))
         return block, config
 
-    def adjusted(self, setting: Setting, values: Values) -> Adjusted:
+    def adjusted(self, forcing: Forcing, values: Values) -> Adjusted:
         """The kernel's inputs with `values`."""
-        block, config = self.geometry(setting, values)
-        self._sensors(block, setting, values)
-        assumed = self._temperatures(block, setting, values)
-        self._heat_roughness(block, setting, values)
+        block, config = self.geometry(forcing, values)
+        self._sensors(block, forcing, values)
+        assumed = self._temperatures(block, forcing, values)
+        self._heat_roughness(block, forcing, values)
         block |= vegetation(values)
         flag = mark(assumed | (not self.values), Flag.ASSUMED_INPUT)
         if seen := self.guesses.get("roughness_length"):
-            z0m = setting.guessed("roughness_length", seen)
+            z0m = forcing.guessed("roughness_length", seen)
             flag = flag | mark(
                 (z0m < seen.least / _FAR) | (z0m > seen.greatest * _FAR), Flag.OUTSIDE_VALIDITY
             )
         return Adjusted(block, config, flag)
 
     def run(
-        self, kernel: Any, setting: Setting, values: Values, last: Change | None = None
+        self, kernel: Any, forcing: Forcing, values: Values, last: Change | None = None
     ) -> dict[str, Array]:
         """The kernel's results with `values`. `last` may change the block once more before it."""
-        return self.adjusted(setting, values).run(kernel, last)
+        return self.adjusted(forcing, values).run(kernel, last)
 
-    def _following(self, name: str, setting: Setting, values: Values) -> Array:
+    def _following(self, name: str, forcing: Forcing, values: Values) -> Array:
         if name not in values:
-            return setting.unfitted[name]
+            return forcing.unfitted[name]
         if name not in self.guesses:
             return values[name]
-        own, guess = setting.guessed(name, self.guesses[name]), self.guesses[name].mean
+        own, guess = forcing.guessed(name, self.guesses[name]), self.guesses[name].mean
         return (
             values[name] * (own / guess)
             if PARAMETERS[name].unit == "m" and guess
             else values[name] + own - guess
         )
 
-    def _lengths(self, block: dict[str, Array], setting: Setting, values: Values) -> None:
+    def _lengths(self, block: dict[str, Array], forcing: Forcing, values: Values) -> None:
         names = ("displacement_height", "roughness_length", "sublayer_height")
         if not values.keys() & {*names, "kb_inverse", "kb_inverse_stable_shift"}:
             return
-        d, z0m, top = (self._following(name, setting, values) for name in names)
+        d, z0m, top = (self._following(name, forcing, values) for name in names)
         if "displacement_height" in values:
-            room = setting.lowest if "roughness_length" in values else setting.lowest - fill(z0m, 0.0)
-            if setting.config.correction is not None:
+            room = forcing.lowest if "roughness_length" in values else forcing.lowest - fill(z0m, 0.0)
+            if forcing.config.correction is not None:
                 room = np.fmin(room, top)
             d = np.maximum(np.fmin(d, MOST_DISPLACEMENT * room), 0)
         block["displacement_height"] = (
-            np.where(setting.impossible, np.inf, d) if setting.impossible.any() else d
+            np.where(forcing.impossible, np.inf, d) if forcing.impossible.any() else d
         )
         if "roughness_length" in values:
-            most = MOST_ROUGHNESS * (setting.lowest - d)
+            most = MOST_ROUGHNESS * (forcing.lowest - d)
             block["roughness_length"] = np.minimum(z0m, np.where(most > 0, np.minimum(most, 30), z0m))
         if "sublayer_height" in values:
             block["sublayer_height"] = np.maximum(top, d)
 
-    def _sensors(self, block: dict[str, Array], setting: Setting, values: Values) -> None:
+    def _sensors(self, block: dict[str, Array], forcing: Forcing, values: Values) -> None:
         def by_level(offsets: Array) -> Array:
             assert self.levels is not None
             return sum(
@@ -167,60 +170,60 @@ class Model:
         if "temperature_offset" in values:
             block["air_temperature"] = block["air_temperature"] + by_level(values["temperature_offset"])
         # A relative humidity is converted here, before the air is given a warming that it did not have.
-        if not setting.config.from_surface and values.keys() & {
+        if not forcing.config.from_surface and values.keys() & {
             *HUMIDITY_TERMS,
             *SHORTWAVE_TERMS,
             "temperature_gain",
         }:
-            humidity = records.humidity_on_levels(block, setting.thermometer, setting.records.pressure)
+            humidity = records.humidity_on_levels(block, forcing.thermometer, forcing.records.pressure)
             if humidity is not None:
                 if "humidity_offset" in values:
                     humidity = humidity + by_level(values["humidity_offset"])
                 if "humidity_gain" in values:
-                    top = setting.read("humidity", humidity).value
+                    top = forcing.read("humidity", humidity).value
                     humidity = fill(top + values["humidity_gain"] * (humidity - top), humidity)
                 block["specific_humidity"] = np.maximum(humidity, 0)
         if "temperature_gain" in values:
             theta = air.potential_temperature(block["air_temperature"], block["height"])
-            top = setting.read("temperature", theta).value
+            top = forcing.read("temperature", theta).value
             block["air_temperature"] = block["air_temperature"] + fill(
                 (values["temperature_gain"] - 1) * (theta - top), 0.0
             )
-        if "wind_offset" in values and setting.speed.ndim == 2:
-            block["wind_speed"] = np.maximum(setting.speed + by_level(values["wind_offset"]), 0)
-        if "minimum_wind" in values and self.lifts_wind and setting.wind.lower_height is None:
-            block["wind_speed"] = np.sqrt(np.square(setting.speed) + np.square(values["minimum_wind"]))
+        if "wind_offset" in values and forcing.speed.ndim == 2:
+            block["wind_speed"] = np.maximum(forcing.speed + by_level(values["wind_offset"]), 0)
+        if "minimum_wind" in values and self.lifts_wind and forcing.wind.lower_height is None:
+            block["wind_speed"] = np.sqrt(np.square(forcing.speed) + np.square(values["minimum_wind"]))
 
-    def _temperatures(self, block: dict[str, Array], setting: Setting, values: Values) -> Array:
+    def _temperatures(self, block: dict[str, Array], forcing: Forcing, values: Values) -> Array:
         """Returns where a gap was bridged."""
         warming, assumed = values.get("surface_temperature_offset", shared(0)), np.zeros(1, bool)
         if values.keys() & SHORTWAVE_TERMS:
-            sunshine, assumed = setting.sunshine, np.isnan(setting.sunshine)
+            sunshine, assumed = forcing.sunshine, np.isnan(forcing.sunshine)
             if assumed.any() and self.proxy is not None:
-                sunshine = fill(sunshine, np.interp(setting.temperature_difference, *self.proxy))
+                sunshine = fill(sunshine, np.interp(forcing.temperature_difference, *self.proxy))
             steady, calm = (values.get(name, 0.0) for name in SHORTWAVE_TERMS)
-            wind = np.sqrt(np.square(setting.wind.value) + np.square(values.get("minimum_wind", 0.0)))
+            wind = np.sqrt(np.square(forcing.wind.value) + np.square(values.get("minimum_wind", 0.0)))
             warming = warming + fill(sunshine / 1000 * (steady + calm / (1 + wind)), 0.0)
-            if not setting.config.from_surface:
-                depth = fill(np.log(setting.thermometer.height / np.maximum(block["height"], 1e-3)), 0.0)
+            if not forcing.config.from_surface:
+                depth = fill(np.log(forcing.thermometer.height / np.maximum(block["height"], 1e-3)), 0.0)
                 block["air_temperature"] = block["air_temperature"] + warming * np.maximum(depth, 0)
-        if setting.config.method == "bulk":
+        if forcing.config.method == "bulk":
             if "emissivity" in values:
-                emissivity = self._following("emissivity", setting, values)
+                emissivity = self._following("emissivity", forcing, values)
                 block["emissivity"] = np.where(np.isinf(emissivity), np.inf, np.clip(emissivity, 0.5, 1))
             temperature, bridged = quantities.surface_temperature(block)
             block["surface_temperature"], assumed = temperature + warming, assumed | bridged
             drop_longwave_out(block)
         return assumed
 
-    def _heat_roughness(self, block: dict[str, Array], setting: Setting, values: Values) -> None:
+    def _heat_roughness(self, block: dict[str, Array], forcing: Forcing, values: Values) -> None:
         if not values.keys() & {"kb_inverse", "kb_inverse_stable_shift"}:
             return
-        excess = self._following("kb_inverse", setting, values)
-        z = setting.thermometer.height - block["displacement_height"]
+        excess = self._following("kb_inverse", forcing, values)
+        z = forcing.thermometer.height - block["displacement_height"]
         if "kb_inverse_stable_shift" in values:
-            stable = air.potential_temperature(setting.thermometer.value, z) > block["surface_temperature"]
-            excess = excess + stable * values["kb_inverse_stable_shift"]
-        least = np.log(block.get("roughness_length", setting.surface.roughness) / (MOST_HEAT * z))
+            stable = air.potential_temperature(forcing.thermometer.value, z) > block["surface_temperature"]
+            excess = excess + np.where(stable, values["kb_inverse_stable_shift"], 0)
+        least = np.log(block.get("roughness_length", forcing.surface.roughness) / (MOST_HEAT * z))
         block["kb_inverse"] = np.clip(np.fmax(excess, least), -10, 80)
         block.pop("roughness_length_heat", None)

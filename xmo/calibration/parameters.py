@@ -107,11 +107,7 @@ PARAMETERS = {
 #: The parameters of `latent="fitted"`, with their first guesses.
 EVAPORATION = {item.name: PARAMETERS[item.name].guess for item in fields(Vegetation)}
 #: Those of `rsl="fitted"`, with their names in that correction.
-SUBLAYER_SHAPE = {
-    name: name.removeprefix("sublayer_")
-    for name in PARAMETERS
-    if name.startswith(("sublayer_s", "sublayer_d"))
-}
+SUBLAYER_SHAPE = {f"sublayer_{own}": own for own in ("strength_heat", "strength_momentum", "depth_momentum")}
 NETWORK = "network"
 #: The parameters that only the network's equations have. They have the others in `WITH_NETWORK` too.
 ONLY_NETWORK = (

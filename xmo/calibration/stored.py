@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xmo.calibration.forcing import Guess
 from xmo.calibration.model import Model
 from xmo.calibration.network.coefficients import Coefficients
 from xmo.calibration.network.equations import NetworkModel
 from xmo.calibration.parameters import LOG, NETWORK, PARAMETERS, PERIODS, Axis
-from xmo.calibration.setting import Guess
 from xmo.calibration.tower.fitter import PROXY_POINTS, Fitter
 from xmo.calibration.tower.outcome import NOT_FITTED, WEAK, TowerFit
 from xmo.errors import XmoError, suggestion
@@ -83,7 +83,7 @@ class _Writer:
 
     def parameter(self, name: str, confidence: float) -> None:
         parameter = PARAMETERS[name]
-        about = (parameter.unit, *["level"] * (parameter.levels_of is not None))
+        about = (parameter.unit, "level") if parameter.levels_of else (parameter.unit,)
         self.add(name, lambda tower: tower.model.values.get(name, np.nan), parameter.long_name, *about)
         self.variables[name].attrs["kind"] = "empirical" if parameter.empirical else "physical"
         for side in ("low", "high"):
@@ -244,8 +244,10 @@ def opened(calibration: Any) -> xr.Dataset:
             f"{subject} has the parameter {unknown[0]}, which this xmo does not know. Upgrade xmo."
         )
     needed = ["parameter", *_GUESS, "start", "end", *names]
-    needed += ["flag", "status"] * ("prior" in calibration.attrs)
-    needed += ["level_height"] * any(PARAMETERS[name].levels_of is not None for name in names)
+    if "prior" in calibration.attrs:
+        needed += ["flag", "status"]
+    if any(PARAMETERS[name].levels_of for name in names):
+        needed.append("level_height")
     if lacking := [name for name in needed if name not in calibration.variables]:
         raise XmoError(
             f"{subject} lacks {', '.join(lacking)}. Its parameters were fitted together and hold only together: "
@@ -296,14 +298,14 @@ def models(fit: xr.Dataset) -> list[Model]:
     if "proxy_shortwave" in fit and "proxy_temperature_difference" in fit:
         proxy = rows("proxy_temperature_difference", "K"), rows("proxy_shortwave", "W/m^2")
 
-    taught = network(fit)
+    coefficients = network(fit)
 
     def model(i: int) -> Model:
         own = {name: rows[i] for name, rows in values.items() if np.isfinite(rows[i]).any()}
         first = zip(names, *(column[i].tolist() for column in guesses), strict=True)
         kind: Callable[..., Model] = Model
-        if taught is not None:
-            kind = partial(NetworkModel, network=taught, flag=int(fit["flag"].values.flat[i]))
+        if coefficients is not None:
+            kind = partial(NetworkModel, network=coefficients, flag=int(fit["flag"].values.flat[i]))
         return kind(
             own,
             {name: Guess(*fields) for name, *fields in first if np.isfinite(fields[1])},

@@ -5,7 +5,7 @@ import xarray as xr
 
 from xmo.calibration.parameters import EVAPORATION, PARAMETERS, SUBLAYER_SHAPE
 from xmo.calibration.tower.fitter import Fitter
-from xmo.calibration.tower.outcome import AT_BOUND, NOT_FITTED, WEAK
+from xmo.calibration.tower.outcome import AT_BOUND, NOT_FITTED, WEAK, Limitation
 from xmo.calibration.tower.unknowns import FEWEST
 
 _SHOWN = 5
@@ -33,13 +33,18 @@ def at_towers(where: xr.DataArray) -> str:
 
 
 def limits(fit: xr.Dataset, towers: xr.Variable) -> dict[str, bool]:
-    """Each of the towers' `limits` once, naming the towers that have it."""
+    """Each of the towers' limitations once, naming the towers that have it, and whether it earns a warning."""
     lines = {}
-    for text, grave in {
-        text: grave for tower in towers.values.flat for text, grave in tower.limits.items()
-    }.items():
-        where = np.reshape([text in tower.limits for tower in towers.values.flat], towers.shape)
-        lines[text.format(at=at_towers(fit["start"].copy(data=where)))] = grave
+    own = [
+        (
+            *t.limitations,
+            *(Limitation._make((*text.split("{at}"), warns)) for text, warns in t.limits.items()),
+        )
+        for t in towers.values.flat
+    ]
+    for item in dict.fromkeys(item for items in own for item in items):
+        where = np.reshape([item in items for items in own], towers.shape)
+        lines[item.subject + at_towers(fit["start"].copy(data=where)) + item.rest] = item.warns
     return lines
 
 
@@ -68,7 +73,8 @@ def concerns(fit: xr.Dataset, fitter: Fitter) -> list[str]:
         )
         value = ""
         if name in fit and not fit[name].ndim:
-            value = f" ({float(fit[name]):.3g} {PARAMETERS[name].unit})".replace(" 1)", ")")
+            unit = PARAMETERS[name].unit
+            value = f" ({float(fit[name]):.3g}{'' if unit == '1' else ' ' + unit})"
         if fitter.listed or name not in _OTHERS_TAKE_OVER:
             note(
                 status == AT_BOUND, f"{name} sits at a bound{{at}}{value}, so it makes up for something else."

@@ -160,16 +160,16 @@ class Design:
         pairs = zip(self.pieces, jacobians, strict=True)
         return np.hstack([(step[piece.unknowns] @ jacobian).reshape(fluxes, -1) for piece, jacobian in pairs])
 
-    def sums(self, jacobians: list[Array], weights: Array, pulls: Array) -> list[tuple[Array, Array]]:
-        """The curvature and the downhill gradient of each piece's loss, in its own unknowns."""
+    def sums(self, jacobians: list[Array], weights: Array, influence: Array) -> list[tuple[Array, Array]]:
+        """The curvature and the negative gradient of each piece's loss, in its own unknowns."""
         roots, sums = np.sqrt(weights), []
         for piece, jacobian in zip(self.pieces, jacobians, strict=True):
             weighted = jacobian * roots[:, piece.records].ravel()
-            sums.append((weighted @ weighted.T, jacobian @ pulls[:, piece.records].ravel()))
+            sums.append((weighted @ weighted.T, jacobian @ influence[:, piece.records].ravel()))
         return sums
 
     def total(self, sums: list[tuple[Array, Array]], precision: Array, x: Array) -> tuple[Array, Array]:
         """The same of all pieces and the prior, in all unknowns."""
         curvature = np.bincount(self._cells, np.concatenate([own.ravel() for own, _ in sums]), precision.size)
-        gradient = np.bincount(self._rows, np.concatenate([pull for _, pull in sums]), x.size)
+        gradient = np.bincount(self._rows, np.concatenate([own for _, own in sums]), x.size)
         return precision + curvature.reshape(precision.shape), precision @ (self.guess - x) + gradient

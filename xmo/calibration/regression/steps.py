@@ -75,7 +75,7 @@ class _Errors(NamedTuple):
     """For each flux: its mean absolute error, and the number of its records that are worth one independent one."""
 
     scale: Array
-    redundancy: Array
+    design_effect: Array
 
 
 class Regression:
@@ -100,18 +100,20 @@ class Regression:
         return (self.observed - np.where(np.isnan(trial.estimates), 0, trial.estimates)) * self.known
 
     def _errors(self, residuals: Array) -> _Errors:
-        scales, redundancy = [], []
+        scales, effects = [], []
         for row, known, floor in zip(residuals, self.known, self.floors, strict=True):
             sizes = np.abs(row[known])
             rank = int(0.95 * (sizes.size - 1))
             scales.append(max(np.minimum(sizes, np.partition(sizes, rank)[rank]).mean(), floor))
-            pull = row / np.sqrt(np.square(row) + (_CORNER * scales[-1]) ** 2)
-            redundancy.append(np.square(np.bincount(self.day, pull)).sum() / (pull @ pull + 1e-30))
-        return _Errors(np.array(scales)[:, np.newaxis], np.maximum(redundancy, 1)[:, np.newaxis])
+            influence = row / np.sqrt(np.square(row) + (_CORNER * scales[-1]) ** 2)
+            effects.append(
+                np.square(np.bincount(self.day, influence)).sum() / (influence @ influence + 1e-30)
+            )
+        return _Errors(np.array(scales)[:, np.newaxis], np.maximum(effects, 1)[:, np.newaxis])
 
     def _loss(self, x: Array, residuals: Array, errors: _Errors, precision: Array) -> float:
         misfit = np.sqrt(np.square(residuals / errors.scale) + _CORNER**2).sum(axis=1) @ (
-            1 / errors.redundancy[:, 0]
+            1 / errors.design_effect[:, 0]
         )
         return misfit + (x - self.design.guess) @ precision @ (x - self.design.guess) / 2
 
@@ -119,7 +121,7 @@ class Regression:
         """Of each residual in the gradient of the loss, and in its curvature."""
         corner = np.square(_CORNER * errors.scale)
         squares = np.square(residuals) + corner
-        weights = 1 / (np.sqrt(squares) * (errors.scale * errors.redundancy))
+        weights = 1 / (np.sqrt(squares) * (errors.scale * errors.design_effect))
         return weights, weights * corner / squares
 
     def _step(self, x: Array, curvature: Array, gradient: Array) -> tuple[Array, Array]:
@@ -132,8 +134,8 @@ class Regression:
             bounded = np.clip(x + step, low, high)
             first = np.argmin(np.where(beyond, (bounded - x) / np.where(beyond, step, 1), np.inf))
             held[first], target[first] = True, bounded[first]
-            pull = np.linalg.solve(inverse[np.ix_(held, held)], (target - x - free)[held])
-            step = free + inverse[:, held] @ pull
+            multipliers = np.linalg.solve(inverse[np.ix_(held, held)], (target - x - free)[held])
+            step = free + inverse[:, held] @ multipliers
         return np.where(held, target - x, step), inverse
 
     def _linear_minimum(
@@ -142,9 +144,9 @@ class Regression:
         """The minimum of the loss if the model were linear from `x` on, or a point near it."""
         design = self.design
         for _ in range(_STEPS):
-            precision, (weights, bends) = design.precision(), self._weights(residuals, errors)
+            precision, (weights, curvatures) = design.precision(), self._weights(residuals, errors)
             # The true curvature alone overshoots far from the minimum, and the weights alone creep near it.
-            sums = design.sums(jacobians, (weights + 2 * bends) / 3, weights * residuals)
+            sums = design.sums(jacobians, (weights + 2 * curvatures) / 3, weights * residuals)
             step, covariance = self._step(x, *design.total(sums, precision, x))
             change = design.change(jacobians, step, len(residuals))
             gain = self._loss(x, residuals, errors, precision) - self._loss(
@@ -206,13 +208,13 @@ class Regression:
     def _standard_errors(self, x: Array, trial: Trial, jacobians: list[Array]) -> Array:
         """A jackknife over the pieces, by one Newton step for each, plus what the prior leaves open."""
         residuals, precision = self._residuals(trial), self.design.precision()
-        weights, bends = self._weights(residuals, self._errors(residuals))
-        sums = self.design.sums(jacobians, bends, weights * residuals)
+        weights, curvatures = self._weights(residuals, self._errors(residuals))
+        sums = self.design.sums(jacobians, curvatures, weights * residuals)
         inverse = _inverse(self.design.total(sums, precision, x)[0])
         rows, shifts = inverse[: len(self.terms)], []
-        for piece, (own, pull) in zip(self.design.pieces, sums, strict=True):
+        for piece, (own, gradient) in zip(self.design.pieces, sums, strict=True):
             leverage = own @ inverse[piece.unknowns][:, piece.unknowns]
-            shifts.append(rows[:, piece.unknowns] @ np.linalg.solve(np.eye(pull.size) - leverage, pull))
+            shifts.append(rows[:, piece.unknowns] @ np.linalg.solve(np.eye(len(own)) - leverage, gradient))
         return np.sqrt(np.var(shifts, axis=0) * (len(shifts) - 1) + ((rows @ precision) * rows).sum(axis=1))
 
 
@@ -227,7 +229,7 @@ def _shrunk(found: Solution, terms: Sequence[Term], trust: float, model: Model) 
     )
 
 
-def lasting_then_passing(
+def climatology_and_anomalies(
     model: Model,
     terms: Sequence[Term],
     observations: Observations,
@@ -235,14 +237,16 @@ def lasting_then_passing(
     trust: float = 1.0,
     with_errors: bool = True,
 ) -> Solution:
-    """A fit without the axis of dates, and then departures along it from that fit.
+    """A fit without the axis of dates (the climatology), and then the anomalies from it along that axis.
 
     Records off the axis, such as those of later years, get the first fit alone. It serves them better than a
     joint fit would, whose other values are the best only beside the departures. The first fit keeps only the share
     `trust` of its distance from the first guess.
     """
-    lasting = [term._replace(varies={k: v for k, v in term.varies.items() if k != "date"}) for term in terms]
-    first = Regression(model, lasting, observations).solve(with_errors=with_errors)
+    recurring = [
+        term._replace(varies={k: v for k, v in term.varies.items() if k != "date"}) for term in terms
+    ]
+    first = Regression(model, recurring, observations).solve(with_errors=with_errors)
     first = first if trust == 1 else _shrunk(first, terms, trust, model)
     moving = [number for number, term in enumerate(terms) if "date" in term.varies]
     if not moving:
@@ -255,8 +259,8 @@ def lasting_then_passing(
     def of_shifts(trial: Trial) -> Trial:
         return Trial(trial.estimates, lambda shifts: trial.near(shifted(shifts)))
 
-    passing = [Term(0, terms[n].varies["date"], varies={"date": terms[n].varies["date"]}) for n in moving]
-    regression = Regression(lambda shifts: of_shifts(model(shifted(shifts))), passing, observations)
+    anomalies = [Term(0, terms[n].varies["date"], varies={"date": terms[n].varies["date"]}) for n in moving]
+    regression = Regression(lambda shifts: of_shifts(model(shifted(shifts))), anomalies, observations)
     second = regression.solve((of_shifts(first.trial), first.derivatives[moving]), with_errors=False)
     departures = {
         (moving[number], "date"): (knots, second.values[number] + found)

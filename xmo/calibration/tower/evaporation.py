@@ -8,7 +8,7 @@ import numpy as np
 
 from xmo.calibration.model import vegetation
 from xmo.calibration.parameters import EVAPORATION
-from xmo.calibration.regression.steps import lasting_then_passing, plain
+from xmo.calibration.regression.steps import climatology_and_anomalies, plain
 from xmo.calibration.tower.outcome import TowerFit, errors_of, updated
 from xmo.calibration.tower.training import in_order, observations
 from xmo.calibration.tower.unknowns import FEWEST, LATENT, Unknown, axes_of, named, term_of
@@ -23,8 +23,8 @@ from xmo.physics.surface.fitted_evaporation import Drivers, Vegetation, fitted_l
 
 def _drivers(fit: TowerFit, kernel: Any, block: Block) -> Drivers:
     """With the calibrated u* and H, which are NaN where a record has no solution."""
-    setting = fit.model.setting(block, kernel.config)
-    adjusted = fit.model.adjusted(setting, fit.model.local_values(setting))
+    forcing = fit.model.forcing(block, kernel.config)
+    adjusted = fit.model.adjusted(forcing, fit.model.local_values(forcing))
     records = read_records(adjusted.block, adjusted.config)
     solved = solve(records.problem)
     drivers = latent.drivers(records, solved, kernel.fluxes(records, solved))
@@ -50,15 +50,15 @@ def fit_evaporation(
         return fit
     block = in_order({**block, "record": np.arange(usable.size)}, usable)
     drivers = take(drivers, block.pop("record"))
-    setting = fit.model.setting(block, kernel.config)
-    axes = axes_of(vary, setting)
+    forcing = fit.model.forcing(block, kernel.config)
+    axes = axes_of(vary, forcing)
     axes |= {"date": fit.model.axes["date"]} if "date" in axes and "date" in fit.model.axes else {}
     names = [
         name
         for name in EVAPORATION
         if name in names and (name != "gradient_weight" or np.isfinite(drivers.gradient).any())
     ]
-    if not (unknowns := [Unknown(name, term_of(name, setting, {}, axes)) for name in names]):
+    if not (unknowns := [Unknown(name, term_of(name, forcing, {}, axes)) for name in names]):
         return fit
 
     def estimates(terms: Sequence[Array]) -> Array:
@@ -67,10 +67,10 @@ def fit_evaporation(
         ]
 
     terms = [item.term for item in unknowns]
-    solution = lasting_then_passing(
-        plain(estimates), terms, observations({LATENT: block[key]}, setting, axes), with_errors=with_errors
+    solution = climatology_and_anomalies(
+        plain(estimates), terms, observations({LATENT: block[key]}, forcing, axes), with_errors=with_errors
     )
     errors = errors_of(block[key], drivers.gradient, solution.trial.estimates[0])
     return replace(
-        updated(fit, unknowns, solution, axes, setting, confidence), errors={**fit.errors, LATENT: errors}
+        updated(fit, unknowns, solution, axes, forcing, confidence), errors={**fit.errors, LATENT: errors}
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xmo.calibration.folds import fold_labels
+from xmo.calibration.forcing import Forcing
 from xmo.calibration.model import Model
 from xmo.calibration.parameters import (
     EVAPORATION,
@@ -16,13 +17,12 @@ from xmo.calibration.parameters import (
     SHORTWAVE_TERMS,
 )
 from xmo.calibration.regression.design import Term
-from xmo.calibration.regression.steps import lasting_then_passing
-from xmo.calibration.setting import Setting
+from xmo.calibration.regression.steps import climatology_and_anomalies
 from xmo.calibration.tower.evaporation import fit_evaporation
 from xmo.calibration.tower.martano import martano
 from xmo.calibration.tower.mast import fit_mast
 from xmo.calibration.tower.objective import Objective
-from xmo.calibration.tower.outcome import WEAK, TowerFit, errors_of, updated
+from xmo.calibration.tower.outcome import WEAK, Limitation, TowerFit, errors_of, updated
 from xmo.calibration.tower.training import in_order, observations
 from xmo.calibration.tower.unknowns import (
     FEWEST,
@@ -44,9 +44,9 @@ PROXY_POINTS = 10
 _LENGTHS = ("roughness_length", "displacement_height", "sublayer_height")
 
 
-def _proxy(setting: Setting) -> tuple[Array, Array] | None:
+def _proxy(forcing: Forcing) -> tuple[Array, Array] | None:
     """The mean shortwave in each tenth of the temperature differences; None if too little is measured."""
-    difference, sunshine = np.broadcast_arrays(setting.temperature_difference, setting.sunshine)
+    difference, sunshine = np.broadcast_arrays(forcing.temperature_difference, forcing.sunshine)
     known = np.isfinite(difference + sunshine)
     if known.sum() < max(FEWEST, known.size / 4):
         return None
@@ -79,8 +79,10 @@ class Fitter:
     def fluxes(self) -> list[str]:
         """Those to fit to. An LE that follows from the available energy would put the balance's gap into H."""
         config = self.kernel.config
-        moist = LATENT in self.kernel.names and config.latent not in ("residual", "bowen", "penman_monteith")
-        return [MOMENTUM, *[HEAT] * (config.method != "flux"), *[LATENT] * moist]
+        fluxes = [MOMENTUM] if config.method == "flux" else [MOMENTUM, HEAT]
+        if LATENT in self.kernel.names and config.latent not in ("residual", "bowen", "penman_monteith"):
+            fluxes.append(LATENT)
+        return fluxes
 
     def prior(self, block: Block) -> TowerFit:
         """What is known of a tower before any of its fluxes is seen."""
@@ -91,25 +93,25 @@ class Fitter:
         return 1.0
 
     def _estimates(
-        self, model: Model, setting: Setting, values: Mapping[str, Array], fluxes: Sequence[str]
+        self, model: Model, forcing: Forcing, values: Mapping[str, Array], fluxes: Sequence[str]
     ) -> Array:
-        results = model.run(self.kernel, setting, values)
-        return np.array([np.broadcast_to(results[flux], setting.block["date"].shape) for flux in fluxes])
+        results = model.run(self.kernel, forcing, values)
+        return np.array([np.broadcast_to(results[flux], forcing.block["date"].shape) for flux in fluxes])
 
-    def _stand_in(self, setting: Setting) -> dict[str, Array]:
+    def _stand_in(self, forcing: Forcing) -> dict[str, Array]:
         """A z0m for a tower of which only the sensors' height is known."""
-        if "roughness_length" in self.names and np.isnan(setting.surface.roughness).all():
-            return {"roughness_length": np.array([mean(setting.lowest) / 100])}
+        if "roughness_length" in self.names and np.isnan(forcing.surface.roughness).all():
+            return {"roughness_length": np.array([mean(forcing.lowest) / 100])}
         return {}
 
-    def _training(self, model: Model, block: Block) -> tuple[Setting, dict[str, Array]] | None:
+    def _training(self, model: Model, block: Block) -> tuple[Forcing, dict[str, Array]] | None:
         """The records that are observed and can be solved, in order of time."""
         fluxes = [flux for flux in self.fluxes if f"observed {flux}" in block]
         if not fluxes:
             return None
-        setting = model.setting(block, self.kernel.config)
+        forcing = model.forcing(block, self.kernel.config)
         solved = np.isfinite(
-            self._estimates(model, setting, {**model.values, **self._stand_in(setting)}, fluxes)
+            self._estimates(model, forcing, {**model.values, **self._stand_in(forcing)}, fluxes)
         )
         rows = {
             flux: np.where(ok, block[f"observed {flux}"], np.nan)
@@ -119,17 +121,18 @@ class Fitter:
         if not rows:
             return None
         kept = in_order({**block, **rows}, np.isfinite(list(rows.values())).sum(axis=0) > 0)
-        return model.setting({name: kept[name] for name in block}, setting.config), {
+        return model.forcing({name: kept[name] for name in block}, forcing.config), {
             flux: kept[flux] for flux in rows
         }
 
-    def _chosen(self, setting: Setting, fluxes: Sequence[str], has_sunshine: bool) -> list[str]:
+    def _chosen(self, forcing: Forcing, fluxes: Sequence[str], has_sunshine: bool) -> list[str]:
         """The parameters on which this tower's observations bear."""
-        block, single_wind = setting.block, setting.wind.lower_height is None
+        block, single_wind = forcing.block, forcing.wind.lower_height is None
         without = set() if has_sunshine else set(SHORTWAVE_TERMS)
         without |= {"wind_offset"} if single_wind else {"roughness_length", "minimum_wind"}
-        without |= set() if LATENT in fluxes else set(HUMIDITY_TERMS)
-        if not self.listed and not isinstance(setting.config.correction, FittedSublayer):
+        if LATENT not in fluxes:
+            without |= set(HUMIDITY_TERMS)
+        if not self.listed and not isinstance(forcing.config.correction, FittedSublayer):
             without.add("temperature_gain")  # d does its work, unless the mast has fixed that
         radiometric = sum(block.get(name, np.nan) for name in ("longwave_out", "longwave_in"))
         if not (np.isfinite(radiometric) & np.isnan(block.get("surface_temperature", np.nan))).any():
@@ -138,26 +141,26 @@ class Fitter:
             without |= set(PARAMETERS) - {*_LENGTHS, "wind_offset", "minimum_wind"}
         if not self.listed and MOMENTUM not in fluxes and "kb_inverse" in self.names:
             # H alone cannot tell z0m from kB^-1, and a wrong z0m would spoil u*.
-            without |= set(_LENGTHS) - set(self._stand_in(setting))
+            without |= set(_LENGTHS) - set(self._stand_in(forcing))
         return [name for name in self.names if name not in without]
 
-    def _term(self, name: str, model: Model, setting: Setting, axes: Collection[str]) -> Term:
-        return term_of(name, setting, model.guesses, axes)
+    def _term(self, name: str, model: Model, forcing: Forcing, axes: Collection[str]) -> Term:
+        return term_of(name, forcing, model.guesses, axes)
 
     def _unknowns(
-        self, names: Sequence[str], model: Model, setting: Setting, axes: Collection[str]
+        self, names: Sequence[str], model: Model, forcing: Forcing, axes: Collection[str]
     ) -> list[Unknown]:
         unknowns = []
         for name in names:
             if name == "sublayer_height" and name not in model.guesses:
                 continue
-            term = self._term(name, model, setting, axes)
+            term = self._term(name, model, forcing, axes)
             if PARAMETERS[name].levels_of is None:
                 unknowns.append(Unknown(name, term))
             elif model.levels is not None:
                 # Only differences count, so the highest level in use is the reference.
-                own = {"wind_offset": setting.wind, "humidity_offset": setting.records.hygrometer}
-                used = used_levels(own.get(name) or setting.thermometer, model.levels)
+                own = {"wind_offset": forcing.wind, "humidity_offset": forcing.records.hygrometer}
+                used = used_levels(own.get(name) or forcing.thermometer, model.levels)
                 known = np.nan_to_num(model.values.get(name, np.zeros(model.levels.size)))
                 unknowns += [Unknown(name, term._replace(guess=known[level]), level) for level in used[:-1]]
         return unknowns
@@ -166,33 +169,33 @@ class Fitter:
         """The parameters of the similarity solution, from u*, H and the LE of a humidity difference."""
         if not self.names or (training := self._training(prior.model, block)) is None:
             return prior
-        setting, rows = training
-        fluxes, observed, date = list(rows), np.array(list(rows.values())), setting.block["date"]
-        proxy = _proxy(setting) if set(self.names) & set(SHORTWAVE_TERMS) else None
-        names, axes = self._chosen(setting, fluxes, proxy is not None), axes_of(self.vary, setting)
+        forcing, rows = training
+        fluxes, observed, date = list(rows), np.array(list(rows.values())), forcing.block["date"]
+        proxy = _proxy(forcing) if set(self.names) & set(SHORTWAVE_TERMS) else None
+        names, axes = self._chosen(forcing, fluxes, proxy is not None), axes_of(self.vary, forcing)
         model = replace(
-            prior.model, guesses={**prior.model.guesses, **guesses_of(names, setting)}, proxy=proxy
+            prior.model, guesses={**prior.model.guesses, **guesses_of(names, forcing)}, proxy=proxy
         )
-        if model.levels is None and not setting.config.from_surface:
-            model = replace(model, levels=np.array([mean(z) for z in setting.block["height"]]))
-        if not (unknowns := self._unknowns(names, model, setting, axes)):
+        if model.levels is None and not forcing.config.from_surface:
+            model = replace(model, levels=np.array([mean(z) for z in forcing.block["height"]]))
+        if not (unknowns := self._unknowns(names, model, forcing, axes)):
             return prior
 
-        solution = lasting_then_passing(
-            Objective(self.kernel, model, setting, fluxes, partial(named, unknowns, model=model)),
+        solution = climatology_and_anomalies(
+            Objective(self.kernel, model, forcing, fluxes, partial(named, unknowns, model=model)),
             [item.term for item in unknowns],
-            observations(rows, setting, axes),
+            observations(rows, forcing, axes),
             trust=self._trust(date),
             with_errors=checked,
         )
-        fit = updated(replace(prior, model=model), unknowns, solution, axes, setting, self.confidence)
+        fit = updated(replace(prior, model=model), unknowns, solution, axes, forcing, self.confidence)
         if not checked:
             return fit
         plain = self.prior(block).model
-        before = self._estimates(plain, setting, plain.values, fluxes)
+        before = self._estimates(plain, forcing, plain.values, fluxes)
         errors = dict(zip(fluxes, map(errors_of, observed, before, solution.trial.estimates), strict=True))
         if rows.keys() >= {MOMENTUM, HEAT} and "roughness_length" in names:
-            fit = replace(fit, martano=martano(setting, rows[MOMENTUM], rows[HEAT]))
+            fit = replace(fit, martano=martano(forcing, rows[MOMENTUM], rows[HEAT]))
         return replace(fit, errors=errors)
 
     def fit(self, block: Block, *, checked: bool = True) -> TowerFit:
@@ -203,16 +206,14 @@ class Fitter:
         try:
             return self._stages(block, checked)
         except (ArithmeticError, np.linalg.LinAlgError) as error:
-            cause = str(error).replace("{", "(").replace("}", ")")
-            return replace(
-                self.prior(block), limits={f"The fit failed{{at}} ({cause}). See ds.mo.audit().": True}
-            )
+            failure = Limitation("The fit failed", f" ({error}). See ds.mo.audit().", warns=True)
+            return replace(self.prior(block), limitations=(failure,))
 
     def _stages(self, block: Block, checked: bool) -> TowerFit:
         config = self.kernel.config
         fit, names = self.prior(block), [name for name in self.names if name not in EVAPORATION]
         if isinstance(config.correction, FittedSublayer):
-            fit = fit_mast(fit, Setting(block, config), names, self.confidence)
+            fit = fit_mast(fit, Forcing(block, config), names, self.confidence)
             names = [name for name in names if not _settled_by_mast(name, fit)]
         kernel = (
             replace(self.kernel, config=replace(config, latent="auto"))
@@ -239,6 +240,6 @@ class Fitter:
             model = self.fit({**block, **hidden}, checked=False).model
             if model.values:
                 part = {name: take(values, np.flatnonzero(inside)) for name, values in block.items()}
-                setting = model.setting(part, self.kernel.config)
-                estimates[:, inside] = self._estimates(model, setting, model.local_values(setting), fluxes)
+                forcing = model.forcing(part, self.kernel.config)
+                estimates[:, inside] = self._estimates(model, forcing, model.local_values(forcing), fluxes)
         return estimates

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from xmo.calibration.forcing import Forcing
 from xmo.calibration.model import MOST_DISPLACEMENT
-from xmo.calibration.setting import Setting
 from xmo.physics import stability
 from xmo.physics.arrays import Array
 from xmo.physics.similarity.profile import IntegratedProfile, integrate
@@ -16,17 +16,17 @@ _LEAST_DIP = 0.01
 _LEAST_WIND, _STRONGEST = 1.5, 1.0
 
 
-def martano(setting: Setting, friction_velocity: Array, sensible_heat_flux: Array) -> tuple[float, float]:
+def martano(forcing: Forcing, friction_velocity: Array, sensible_heat_flux: Array) -> tuple[float, float]:
     """The d at which S = k U/u* + psi((Z - d)/L) scatters least, and z0m = (Z - d) exp(-mean S).
 
     Both are NaN if the scatter is hardly less there than at an end of the search: the data do not identify d.
     """
-    k, given = setting.config.von_karman, setting.records
+    k, given = forcing.config.von_karman, forcing.records
     buoyancy = stability.buoyancy_flux(
         sensible_heat_flux, None, given.temperature, given.pressure, given.humidity
     )
     inverse = stability.inverse_obukhov_length(friction_velocity, buoyancy, k)
-    height, wind, inverse = np.broadcast_arrays(setting.wind.height, setting.wind.value, inverse)
+    height, wind, inverse = np.broadcast_arrays(forcing.wind.height, forcing.wind.value, inverse)
     used = (wind >= _LEAST_WIND) & (np.abs(height * inverse) <= _STRONGEST)
     if used.sum() < _FEWEST:
         return np.nan, np.nan
@@ -40,10 +40,10 @@ def martano(setting: Setting, friction_velocity: Array, sensible_heat_flux: Arra
         z, logarithm = height - d, np.log(height - d) - ratio
         for _ in range(3):
             span = IntegratedProfile.between(False, np.ones(1), np.exp(logarithm.mean()) / z)
-            logarithm = np.log(z) - ratio - span.log + integrate(span, setting.config.functions, z * inverse)
+            logarithm = np.log(z) - ratio - span.log + integrate(span, forcing.config.functions, z * inverse)
         return logarithm
 
-    canopy = np.fmax.reduce(setting.surface.canopy)
+    canopy = np.fmax.reduce(forcing.surface.canopy)
     trials = np.linspace(0, np.fmin(canopy, MOST_DISPLACEMENT * height.min()), _TRIALS)
     scatter = {trial: log_roughness(float(trials[trial])).std() for trial in range(0, _TRIALS, _COARSE)}
     best = min(scatter, key=scatter.__getitem__)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from xmo.calibration.forcing import Forcing
 from xmo.calibration.model import Model, Values
 from xmo.calibration.regression.steps import Trial
-from xmo.calibration.setting import Setting
 from xmo.methods.read.records import Records, read_records
 from xmo.physics.arrays import Array
 from xmo.physics.exchange.nearby import Nearby
@@ -22,17 +22,17 @@ class Objective:
         self,
         kernel: Any,
         model: Model,
-        setting: Setting,
+        forcing: Forcing,
         fluxes: Sequence[str],
         named: Callable[[Sequence[Array]], Values],
     ) -> None:
-        self.kernel, self.model, self.setting, self.fluxes, self.named = kernel, model, setting, fluxes, named
-        self.setting = setting.with_specific_humidity()
+        self.kernel, self.model, self.forcing, self.fluxes, self.named = kernel, model, forcing, fluxes, named
+        self.forcing = forcing.with_specific_humidity()
         #: One record that does not converge costs more than all others, so it is not tried twice.
-        self.unsettled = np.zeros(setting.block["date"].size, bool)
+        self.unsettled = np.zeros(forcing.block["date"].size, bool)
 
     def _records(self, terms: Sequence[Array]) -> Records:
-        block, config, _ = self.model.adjusted(self.setting, self.named(terms))
+        block, config, _ = self.model.adjusted(self.forcing, self.named(terms))
         if self.unsettled.any():
             block = {**block, "air_temperature": np.where(self.unsettled, np.nan, block["air_temperature"])}
         return read_records(block, config)

@@ -2,20 +2,28 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from xmo.calibration.forcing import Forcing
 from xmo.calibration.model import Model
 from xmo.calibration.parameters import Axis, interpolated
 from xmo.calibration.regression.steps import Solution
-from xmo.calibration.setting import Setting
 from xmo.calibration.tower.unknowns import Unknown, named
 from xmo.physics.arrays import Array, mean
 
 FITTED, WEAK, AT_BOUND, NOT_FITTED = "fitted", "not identified", "at a bound", "not fitted"
 #: A parameter is identified if the data have cut its prior standard deviation to this share.
 _IDENTIFIED = 0.5
+
+
+class Limitation(NamedTuple):
+    """Something that a tower's fit lacks. The towers that share it are named between `subject` and `rest`."""
+
+    subject: str
+    rest: str
+    warns: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,7 +40,7 @@ class TowerFit:
     period: tuple[float, float] = (np.nan, np.nan)
     martano: tuple[float, float] = (np.nan, np.nan)
     converged: bool = True
-    #: A sentence for each thing that the tower lacks, and whether it is grave.
+    limitations: tuple[Limitation, ...] = ()
     limits: Mapping[str, bool] = field(default_factory=dict)
 
     def without(self, names: Collection[str]) -> "TowerFit":
@@ -84,27 +92,27 @@ def updated(
     unknowns: Sequence[Unknown],
     solution: Solution,
     axes: Mapping[str, Axis],
-    setting: Setting,
+    forcing: Forcing,
     confidence: float,
 ) -> TowerFit:
-    """`fit` with what a regression has found in the records of `setting`, which are in order of time."""
+    """`fit` with what a regression has found in the records of `forcing`, which are in order of time."""
     from scipy.special import stdtrit
 
-    reach = solution.standard_errors * stdtrit(solution.degrees_of_freedom, (1 + confidence) / 2)
+    half_width = solution.standard_errors * stdtrit(solution.degrees_of_freedom, (1 + confidence) / 2)
     bounds = np.array([(item.term.low, item.term.high) for item in unknowns]).T
     values, low, high = (
         named(
             unknowns,
-            list(np.clip(solution.values + side * reach, *bounds)[:, np.newaxis]),
+            list(np.clip(solution.values + side * half_width, *bounds)[:, np.newaxis]),
             replace(fit.model, values=old),
         )
         for side, old in ((0, fit.model.values), (-1, fit.low), (1, fit.high))
     )
-    date = setting.position("date")
+    date = forcing.position("date")
     return replace(
         fit,
         model=_with_departures(
-            replace(fit.model, values=values), unknowns, solution, axes, setting.position("season")
+            replace(fit.model, values=values), unknowns, solution, axes, forcing.position("season")
         ),
         low=low,
         high=high,

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from xmo.calibration.forcing import Forcing
 from xmo.calibration.parameters import Axis
 from xmo.calibration.regression.steps import Observations
-from xmo.calibration.setting import Setting
 from xmo.labelled.blockwise import Block
 from xmo.physics.arrays import Array, take
 
@@ -23,11 +23,11 @@ def in_order(block: Block, chosen: Array, most: int | None = None) -> dict[str, 
     return {name: take(values, index) for name, values in block.items()}
 
 
-def observations(rows: Mapping[str, Array], setting: Setting, axes: Mapping[str, Axis]) -> Observations:
-    """What was measured at the records of `setting`, by name."""
+def observations(rows: Mapping[str, Array], forcing: Forcing, axes: Mapping[str, Axis]) -> Observations:
+    """What was measured at the records of `forcing`, by name."""
     return Observations(
         values=np.array(list(rows.values())),
         floors=np.array([_ENERGY_FLOOR if name.endswith("heat_flux") else _FLOOR for name in rows]),
-        day=np.floor(setting.position("date")),
-        located={name: axis.locate(setting.position(name)) for name, axis in axes.items()},
+        day=np.floor(forcing.position("date")),
+        located={name: axis.locate(forcing.position(name)) for name, axis in axes.items()},
     )

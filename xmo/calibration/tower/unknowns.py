@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xmo.calibration.forcing import Forcing, Guess
 from xmo.calibration.model import MOST_DISPLACEMENT, MOST_ROUGHNESS, Model
 from xmo.calibration.parameters import (
     EVAPORATION,
@@ -19,7 +20,6 @@ from xmo.calibration.parameters import (
     Axis,
 )
 from xmo.calibration.regression.design import Term
-from xmo.calibration.setting import Guess, Setting
 from xmo.labelled.vocabulary import OBSERVED
 from xmo.methods.configuration import Configuration
 from xmo.methods.read import sensors
@@ -42,7 +42,7 @@ class Unknown(NamedTuple):
 
 def applicable(config: Configuration, network: bool) -> list[str]:
     """The parameters that these options can have, with the network's equations or without."""
-    evaporation = list(EVAPORATION) * (config.latent == "fitted")
+    evaporation = list(EVAPORATION) if config.latent == "fitted" else []
     if network:
         return [
             name for name in WITH_NETWORK if name != "kb_inverse" or config.heat_model is None
@@ -67,24 +67,24 @@ def applicable(config: Configuration, network: bool) -> list[str]:
     return [name for name in PARAMETERS if able.get(name)] + evaporation
 
 
-def guesses_of(names: Collection[str], setting: Setting) -> dict[str, Guess]:
+def guesses_of(names: Collection[str], forcing: Forcing) -> dict[str, Guess]:
     """What those of `names` are without a fit that then have a value. Bare ground has no Z*."""
-    found = {name: guess for name in names if name in SOURCES and (guess := setting.guess(name))}
+    found = {name: guess for name in names if name in SOURCES and (guess := forcing.guess(name))}
     return {name: guess for name, guess in found.items() if name != "sublayer_height" or guess.mean}
 
 
-def axes_of(vary: Collection[str], setting: Setting) -> dict[str, Axis]:
+def axes_of(vary: Collection[str], forcing: Forcing) -> dict[str, Axis]:
     """Those of the axes `vary` that the records cover well enough."""
     return {
-        name: Axis.covering(name, setting.position(name))
+        name: Axis.covering(name, forcing.position(name))
         for name in vary
-        if np.isfinite(setting.position(name)).sum() >= FEWEST
-        and (name != "season" or np.unique(np.floor(setting.position(name))).size >= SHORTEST_SEASON)
+        if np.isfinite(forcing.position(name)).sum() >= FEWEST
+        and (name != "season" or np.unique(np.floor(forcing.position(name))).size >= SHORTEST_SEASON)
     }
 
 
-def term_of(name: str, setting: Setting, guesses: Mapping[str, Guess], axes: Collection[str]) -> Term:
-    parameter, lowest, canopy = PARAMETERS[name], mean(setting.lowest), mean(setting.surface.canopy)
+def term_of(name: str, forcing: Forcing, guesses: Mapping[str, Guess], axes: Collection[str]) -> Term:
+    parameter, lowest, canopy = PARAMETERS[name], mean(forcing.lowest), mean(forcing.surface.canopy)
     guess, (low, high), scale = (
         guesses[name].mean if name in guesses else parameter.guess,
         parameter.bounds,
@@ -97,18 +97,18 @@ def term_of(name: str, setting: Setting, guesses: Mapping[str, Guess], axes: Col
             guess, scale = lowest / 100, 2.0
     elif name == "displacement_height":
         # The prior is a share of the canopy height, or else of what z0m suggests for it.
-        implied = np.nanmin([30 * mean(setting.surface.roughness), 1.5 * lowest])
+        implied = np.nanmin([30 * mean(forcing.surface.roughness), 1.5 * lowest])
         scale = max(canopy if canopy > 0 else implied, 1.5 * guess, 1e-3)
         high = max(np.fmin(canopy if canopy > 0 else scale, MOST_DISPLACEMENT * lowest), guess)
         # Where z0m varies too, the two could not be told apart.
-        varies = varies if setting.wind.lower_height is not None else {}
+        varies = varies if forcing.wind.lower_height is not None else {}
     elif name == "sublayer_height":
         low, high = np.nanmin([canopy, guess]) if canopy > 0 else guess / 5, 5 * guess
     elif name == "kb_inverse_coefficient":
-        guess = getattr(setting.config.heat_model, "coefficient")  # noqa: B009
+        guess = getattr(forcing.config.heat_model, "coefficient")  # noqa: B009
     elif name in SUBLAYER_SHAPE:
-        guess = getattr(setting.config.correction, SUBLAYER_SHAPE[name])
-    elif name in SHORTWAVE_TERMS and not setting.config.from_surface:
+        guess = getattr(forcing.config.correction, SUBLAYER_SHAPE[name])
+    elif name in SHORTWAVE_TERMS and not forcing.config.from_surface:
         scale = 0.25
     guess, low, high = parameter.link.forward(np.array([guess, min(low, guess), max(high, guess)], float))
     return Term(guess, parameter.prior * scale, low, high, {axis: s * scale for axis, s in varies.items()})

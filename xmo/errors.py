@@ -1,11 +1,18 @@
-"""The errors and warnings that xmo raises, and the wording they share."""
+"""The errors and warnings that xmo raises, and the messages that they carry.
+
+A message keeps its advice as data, so that Python and the command line can each spell it their own way.
+"""
 
 import difflib
 import importlib
+import itertools
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from enum import Enum
 from numbers import Real
 from pathlib import Path
+from string import Formatter
 from sys import _getframe
 from types import FrameType, ModuleType
 from typing import TypeVar
@@ -13,8 +20,119 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
+class Unset(Enum):
+    """The value of a keyword that a message only names."""
+
+    VALUE = "unset"
+
+
+@dataclass(frozen=True)
+class Keyword:
+    """A keyword of a call, which the command line spells as its option. A value of `...` is the user's to fill in."""
+
+    name: str
+    value: object = Unset.VALUE
+
+    def __str__(self) -> str:
+        if self.value is Unset.VALUE:
+            return f"{self.name}="
+        return f"{self.name}={'...' if self.value is ... else repr(self.value)}"
+
+
+@dataclass(frozen=True)
+class Advice:
+    """A step that is taken in one way in Python, and in another on the command line."""
+
+    python: str
+    shell: str | Keyword
+
+    def __str__(self) -> str:
+        return str(self.python)
+
+
+class Message(str):
+    """Text in Python's wording, which remembers the keywords and the advice among its `parts`.
+
+    `+`, `join`, `splitlines` and `phrase` keep the parts. An f-string, like `str`, gives only the text.
+    """
+
+    parts: tuple[str | Keyword | Advice, ...]
+
+    def __new__(cls, *pieces: object) -> "Message":
+        parts: list[str | Keyword | Advice] = []
+        for piece in pieces:
+            if isinstance(piece, XmoError | XmoWarning) and piece.args:
+                piece = piece.args[0]
+            if isinstance(piece, Message):
+                parts += piece.parts
+            else:
+                parts.append(piece if isinstance(piece, Keyword | Advice) else str(piece))
+        message = super().__new__(cls, "".join(map(str, parts)))
+        message.parts = tuple(parts)
+        return message
+
+    def __add__(self, other: str) -> "Message":
+        return Message(self, other)
+
+    def __radd__(self, other: str) -> "Message":
+        return Message(other, self)
+
+    def join(self, items: Iterable[object]) -> "Message":
+        return Message(*[piece for item in items for piece in (self, item)][1:])
+
+    def splitlines(self) -> list["Message"]:  # type: ignore[override]
+        lines: list[list[object]] = [[]]
+        for part in self.parts:
+            first, *rest = part.split("\n") if isinstance(part, str) else [part]
+            lines[-1].append(first)
+            lines += [[line] for line in rest]
+        return [message for line in lines if (message := Message(*line))]
+
+
+def phrase(template: str, /, *values: object, **named: object) -> Message:
+    """Fill a template as `str.format` does. A field such as `{stamp=}` is a `Keyword`, with its value if it has one.
+
+    A value may be a `Keyword`, an `Advice`, another message or an error. The template is never an f-string,
+    since a user's names may hold braces.
+
+    Examples
+    --------
+    >>> phrase("{!r} is gap-filled. Pass {gap_filled=}, or leave it out of {keep=}.", "TA_F", gap_filled=True)
+    "'TA_F' is gap-filled. Pass gap_filled=True, or leave it out of keep=."
+    """
+    formatter, position = Formatter(), itertools.count()
+    pieces: list[object] = []
+    for text, field, form, conversion in formatter.parse(template):
+        pieces.append(text)
+        if field is None:
+            continue
+        if field.endswith("="):
+            pieces.append(Keyword(field[:-1], named.get(field[:-1], Unset.VALUE)))
+        else:
+            value, _ = formatter.get_field(field or str(next(position)), values, named)
+            value = formatter.convert_field(value, conversion)
+            pieces.append(format(value, form) if form else value)
+    return Message(*pieces)
+
+
 class XmoError(ValueError):
-    """A mistake in a call or in a file. The message names the cause and the fix."""
+    """A mistake in a call or in a file. The message names the cause and the fix.
+
+    Attributes
+    ----------
+    missing : tuple of str
+        The names of the inputs that the call lacks. It is empty for any other mistake.
+    """
+
+    missing: tuple[str, ...]
+
+    def __init__(
+        self, message: object = "", /, *values: object, missing: Iterable[str] = (), **named: object
+    ) -> None:
+        """With values, `message` is a template for `phrase`. An error among them hands on what it misses."""
+        super().__init__(phrase(str(message), *values, **named) if values or named else Message(message))
+        causes = [cause for cause in (message, *values, *named.values()) if isinstance(cause, XmoError)]
+        self.missing = tuple(dict.fromkeys(itertools.chain(missing, *(cause.missing for cause in causes))))
 
 
 class XmoWarning(UserWarning):
@@ -29,14 +147,16 @@ class MissingExtraError(XmoError, ImportError):
     """An optional dependency is not installed."""
 
 
-def warn(message: str) -> None:
-    """Issue an `XmoWarning` that points at the first line outside xmo."""
+def warn(message: str, /, *values: object, **named: object) -> None:
+    """Issue an `XmoWarning` that points at the first line outside xmo. With values, `message` is a template."""
+    if values or named:
+        message = phrase(message, *values, **named)
     package = str(Path(__file__).parent)
     level = 1
     frame: FrameType | None = _getframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, XmoWarning, stacklevel=level)
+    warnings.warn(XmoWarning(message), stacklevel=level)
 
 
 def suggestion(word: object, choices: Iterable[object]) -> str:
@@ -54,7 +174,8 @@ def check_choice(option: str, value: object, choices: Iterable[object]) -> None:
     choices = list(choices)
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         listed = ", ".join(repr(choice) for choice in choices)
-        raise XmoError(f"Unknown {option}={value!r}.{suggestion(value, choices)} The choices are {listed}.")
+        given, hint = Keyword(option, value), suggestion(value, choices)
+        raise XmoError("Unknown {}.{} The choices are {}.", given, hint, listed)
 
 
 def choose(option: str, name: str, table: Mapping[str, T]) -> T:
@@ -63,17 +184,17 @@ def choose(option: str, name: str, table: Mapping[str, T]) -> T:
     return table[name]
 
 
-def check_number(subject: str, value: object, low: float, high: float) -> float:
+def check_number(subject: str | Keyword, value: object, low: float, high: float) -> float:
     """`value`, which must be a plain number within a range, ends included."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
-        raise XmoError(f"{subject} must be a number from {low:g} to {high:g}; got {value!r}.")
+        raise XmoError("{} must be a number from {:g} to {:g}; got {!r}.", subject, low, high, value)
     return float(value)
 
 
 def check_parameters(model: object, **ranges: tuple[float, float]) -> None:
     """Raise unless each named attribute of `model` is a plain number within its range."""
     for name, (low, high) in ranges.items():
-        check_number(f"{name}= of {type(model).__name__}", getattr(model, name), low, high)
+        check_number(phrase("{} of {}", Keyword(name), type(model).__name__), getattr(model, name), low, high)
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

@@ -37,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _explain(error: Exception) -> int:
     if isinstance(error, XmoError):
-        tell("Error", for_shell(str(error)))
+        tell("Error", for_shell(error))
     elif isinstance(error, OSError):
         tell("Error", str(error))
     elif isinstance(error, RuntimeError) and re.search("NetCDF|blosc", str(error)):
@@ -58,7 +58,7 @@ def _plain_warnings() -> Iterator[None]:
     def show(message: Warning | str, *details: Any) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            tell("Warning", for_shell(str(message)))
+            tell("Warning", for_shell(message))
 
     with warnings.catch_warnings(action="always", category=XmoWarning):
         warnings.showwarning = show  # type: ignore[assignment]

@@ -3,6 +3,7 @@
 import ast
 import re
 import shlex
+from collections.abc import Callable
 from typing import Any
 
 from rich.console import Console
@@ -10,9 +11,10 @@ from rich.text import Text
 
 from xmo.cli.groups import flag_of
 from xmo.cli.options import GROUPS
+from xmo.errors import Advice, Keyword, Message, Unset
 
-_OWN = ("overwrite", "baseline", "uncertainty")
-_KEYWORDS = "|".join([*(keyword for group in GROUPS for keyword in group.options), *_OWN])
+_OPTIONS = {"overwrite", "baseline", "uncertainty"}.union(*(group.options for group in GROUPS))
+_KEYWORDS = "|".join(_OPTIONS)
 _LITERAL = r"""\.\.\.|True|'[^'\n]*'|"[^"\n]*"|\[[^\[\]\n]*\]|\{[^{}\n]*\}|-?\d+(?:\.\d+)?"""
 #: A keyword with its value. Text in quotes is passed over: it may be a user's own.
 _KEYWORD = re.compile(rf"""(?<!\w)'[^'\n]*'|(?<![\w=-])({_KEYWORDS})=({_LITERAL}|(?![\w/]))""")
@@ -61,17 +63,38 @@ def _as_option(found: re.Match[str]) -> str:
         return f"{flag_of(keyword)} {literal}"
 
 
-def for_shell(message: str) -> str:
-    """A message of the library as a user of the command line needs it.
+def _rewritten(text: str) -> str:
+    for pattern, advice in _ADVICE.items():
+        text = re.sub(pattern, advice, text)
+    return _KEYWORD.sub(_as_option, text)
+
+
+def as_option(keyword: Keyword) -> str:
+    """A keyword as it is typed on the command line, if it has an option."""
+    if keyword.name not in _OPTIONS:
+        return str(keyword)
+    if keyword.value is Unset.VALUE or keyword.value is True:
+        return flag_of(keyword.name)
+    return f"{flag_of(keyword.name)} {shlex.quote(_spelled(keyword.value))}"
+
+
+def for_shell(message: object, spell: Callable[[Keyword], str] = as_option) -> str:
+    """A message, an error or a warning of the library, as a user of the command line needs it.
 
     Examples
     --------
-    >>> for_shell("Pass canopy_height='2 m', or variables={'wind_speed': ['u2', 'u10']}.")
+    >>> from xmo.errors import phrase
+    >>> levels = {"wind_speed": ["u2", "u10"]}
+    >>> for_shell(phrase("Pass {canopy_height=}, or {variables=}.", canopy_height="2 m", variables=levels))
     'Pass --canopy-height 2, or --variables wind_speed=u2,u10.'
     """
-    for pattern, advice in _ADVICE.items():
-        message = re.sub(pattern, advice, message)
-    return _KEYWORD.sub(_as_option, message)
+
+    def worded(part: str | Keyword | Advice) -> str:
+        if isinstance(part, Advice):
+            return for_shell(part.shell, spell)
+        return spell(part) if isinstance(part, Keyword) else _rewritten(part)
+
+    return "".join(map(worded, Message(message).parts))
 
 
 def plain(text: object, style: str = "") -> Text:

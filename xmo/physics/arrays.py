@@ -59,6 +59,17 @@ def mean(values: Array) -> float:
     return float(finite[0] if np.ptp(finite) == 0 else finite.mean())
 
 
+def quantile(values: Array, share: float, fewest: int = 1) -> Array:
+    """Along the last axis, without NaN; NaN with under `fewest` values. Many times quicker than `np.nanquantile`."""
+    if not values.shape[-1]:
+        return np.full(values.shape[:-1], np.nan)
+    ordered = np.sort(values, axis=-1).reshape(-1, values.shape[-1])  # with NaN last
+    known, rows = np.count_nonzero(~np.isnan(ordered), axis=-1), np.arange(len(ordered))
+    place = share * (known - 1)
+    middle = (ordered[rows, np.floor(place).astype(int)] + ordered[rows, np.ceil(place).astype(int)]) / 2
+    return np.where(known >= fewest, middle, np.nan).reshape(values.shape[:-1])
+
+
 class PerRecord:
     """Base of dataclasses whose arrays run over records, so that `take` can select from them."""
 

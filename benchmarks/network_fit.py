@@ -89,8 +89,8 @@ class Towers:
             {name: v[self.tower == i] for name, v in self.block.items()} for i in range(len(self.sites))
         ]
 
-    def setting(self, network: Coefficients, block=None):
-        return NetworkModel(network=network).setting(block or self.block, self.kernel.config)
+    def forcing(self, network: Coefficients, block=None):
+        return NetworkModel(network=network).forcing(block or self.block, self.kernel.config)
 
     def by_tower(self, values):
         """Each tower's mean."""
@@ -98,20 +98,20 @@ class Towers:
         return np.bincount(self.tower[known], values[known]) / np.bincount(self.tower[known])
 
     def offsets(self, network: Coefficients):
-        found = (own_record.surface_temperature_offset(self.setting(network, block)) for block in self.blocks)
+        found = (own_record.surface_temperature_offset(self.forcing(network, block)) for block in self.blocks)
         return np.array(list(found), float)
 
     def estimate(self, network: Coefficients, offsets):
         """The fluxes, the two estimates behind H, and each tower's `radiation_offset`: what `learn` does, for all."""
-        model, setting = NetworkModel(network=network), self.setting(network)
-        products, squares = own_record.daytime_disagreement(model, setting, offsets[self.tower])
+        model, forcing = NetworkModel(network=network), self.forcing(network)
+        products, squares = own_record.daytime_disagreement(model, forcing, offsets[self.tower])
         radiation = self.by_tower(products) / self.by_tower(squares)
         values = {
             "surface_temperature_offset": offsets[self.tower],
             "radiation_offset": radiation[self.tower],
             "temperature_error": np.array([network.temperature_error]),
         }
-        adjusted, both = model.with_estimates(setting, values)
+        adjusted, both = model.with_estimates(forcing, values)
         return adjusted.run(self.kernel), both, radiation
 
     def loss(self, network: Coefficients, offsets) -> float:
@@ -164,7 +164,7 @@ def fit(towers: Towers, start=None):
     network = Coefficients(
         **rest | START | {"minimum_wind": MINIMUM_WIND}, spreads=WIDE, sites=tuple(towers.sites)
     )
-    tall = towers.setting(network).tall
+    tall = towers.forcing(network).tall
     network = replace(network, **radiation_coefficients(towers, tall))
     offsets = towers.offsets(network)
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from xmo.calibration.forcing import Forcing
 from xmo.calibration.model import (
     MOST_HEAT,
     MOST_ROUGHNESS,
@@ -22,8 +23,7 @@ from xmo.calibration.model import (
     vegetation,
 )
 from xmo.calibration.network.coefficients import Coefficients, packaged
-from xmo.calibration.network.setting import NetworkSetting
-from xmo.calibration.setting import Setting
+from xmo.calibration.network.forcing import NetworkForcing
 from xmo.labelled.blockwise import Block
 from xmo.methods.configuration import Configuration
 from xmo.methods.read import quantities
@@ -74,18 +74,18 @@ class Estimates:
         return 1 / np.hypot(1 / (self.conductance * self.excess_error), 1 / self.balance_error)
 
 
-def energy_balance(setting: NetworkSetting, values: Values, friction_velocity: Array) -> tuple[Array, Array]:
+def energy_balance(forcing: NetworkForcing, values: Values, friction_velocity: Array) -> tuple[Array, Array]:
     """H from net radiation, and its error.
 
     By day, less of the radiation goes to H in warm air and in humid air, where plants transpire. By night the
     wind decides how much of the surface's loss the air makes up.
     """
-    network, radiation, day = setting.network, setting.net_radiation, setting.daytime_radiation
-    humidity = setting.relative_humidity
+    network, radiation, day = forcing.network, forcing.net_radiation, forcing.daytime_radiation
+    humidity = forcing.relative_humidity
     by_day = (
         values["sensible_fraction"]
-        + setting.by_height(network.fraction_equilibrium_short, network.fraction_equilibrium_tall)
-        * (setting.equilibrium - USUAL_EQUILIBRIUM)
+        + forcing.by_height(network.fraction_equilibrium_short, network.fraction_equilibrium_tall)
+        * (forcing.equilibrium - USUAL_EQUILIBRIUM)
         + network.fraction_humidity * fill(humidity - USUAL_HUMIDITY, 0.0)
     )
     fraction = np.clip(np.where(radiation > 0, by_day, values["night_fraction"] * friction_velocity), 0, 1)
@@ -93,7 +93,7 @@ def energy_balance(setting: NetworkSetting, values: Values, friction_velocity: A
         network.balance_error**2
         + np.square(network.balance_relative_error * day)
         + np.square(np.isnan(humidity) * network.fraction_humidity * _UNKNOWN_HUMIDITY * day)
-        + np.square(np.isnan(setting.measured_net_radiation) * fraction * network.net_radiation_error)
+        + np.square(np.isnan(forcing.measured_net_radiation) * fraction * network.net_radiation_error)
     )
     flux = fraction * radiation + values["heat_flux_offset"]
     return fill(flux, 0.0), np.where(np.isnan(flux), np.inf, np.sqrt(variance))
@@ -127,56 +127,56 @@ class NetworkModel(Model):
     #: Bits for all of the tower's records.
     flag: int = 0
 
-    def setting(self, block: Block, config: Configuration) -> NetworkSetting:
-        return NetworkSetting(block, config, self.network)
+    def forcing(self, block: Block, config: Configuration) -> NetworkForcing:
+        return NetworkForcing(block, config, self.network)
 
-    def defaults(self, setting: NetworkSetting) -> dict[str, Array]:
+    def defaults(self, forcing: NetworkForcing) -> dict[str, Array]:
         """The values of a tower of which nothing has been learned."""
-        return usual_values(self.network) | {"radiation_offset": self.network.radiation_offset * setting.tall}
+        return usual_values(self.network) | {"radiation_offset": self.network.radiation_offset * forcing.tall}
 
     def _surface(
-        self, setting: NetworkSetting, values: Values, excess: Array
+        self, forcing: NetworkForcing, values: Values, excess: Array
     ) -> tuple[dict[str, Array], Array]:
         """The block with the network's z0m and kB^-1, and the u* that they give in neutral air."""
-        block, d = dict(setting.block), setting.surface.displacement
-        room = np.where(setting.impossible, np.nan, setting.lowest - d)
-        z0m = np.fmin(self._following("roughness_length", setting, values), MOST_ROUGHNESS * room)
-        wind = np.hypot(setting.wind.value, values["minimum_wind"])
-        neutral = setting.config.von_karman * wind / np.log((setting.wind.height - d) / z0m)
+        block, d = dict(forcing.block), forcing.surface.displacement
+        room = np.where(forcing.impossible, np.nan, forcing.lowest - d)
+        z0m = np.fmin(self._following("roughness_length", forcing, values), MOST_ROUGHNESS * room)
+        wind = np.hypot(forcing.wind.value, values["minimum_wind"])
+        neutral = forcing.config.von_karman * wind / np.log((forcing.wind.height - d) / z0m)
         block["roughness_length"] = (
-            np.where(setting.impossible, np.inf, z0m) if setting.impossible.any() else z0m
+            np.where(forcing.impossible, np.inf, z0m) if forcing.impossible.any() else z0m
         )
-        if setting.config.heat_model is None:
+        if forcing.config.heat_model is None:
             # Sunlit soil between sparse plants is far hotter than what the air feels (Kustas et al. 1989).
             growth = (
                 self.network.kb_inverse_growth
                 * fill(neutral, 0.0)
                 * np.fmax(excess, 0)
-                * ~setting.has_own_kb_inverse
+                * ~forcing.has_own_kb_inverse
             )
-            least = np.log(z0m / (MOST_HEAT * (setting.thermometer.height - d)))
+            least = np.log(z0m / (MOST_HEAT * (forcing.thermometer.height - d)))
             block["kb_inverse"] = np.clip(
-                np.fmax(self._following("kb_inverse", setting, values) + growth, least), -10, 80
+                np.fmax(self._following("kb_inverse", forcing, values) + growth, least), -10, 80
             )
             block.pop("roughness_length_heat", None)
         return block, neutral
 
     def estimates(
-        self, setting: NetworkSetting, values: Values, passes: int = _PASSES
+        self, forcing: NetworkForcing, values: Values, passes: int = _PASSES
     ) -> tuple[dict[str, Array], Estimates]:
         """The block without its surface temperature, and both estimates of H at the stability of their mean."""
-        values, measured = self.defaults(setting) | dict(values), np.isfinite(setting.excess)
-        excess = np.where(measured, setting.excess + values["surface_temperature_offset"], 0)
-        block, neutral = self._surface(setting, values, excess)
+        values, measured = self.defaults(forcing) | dict(values), np.isfinite(forcing.excess)
+        excess = np.where(measured, forcing.excess + values["surface_temperature_offset"], 0)
+        block, neutral = self._surface(forcing, values, excess)
         drop_longwave_out(block)
-        block["surface_temperature"] = setting.thermometer.value
-        lifted = np.hypot(setting.speed, values["minimum_wind"])
-        block["wind_speed"] = lifted if self.lifts_wind else setting.speed
-        records = read_records({**block, "wind_speed": lifted}, setting.config)
+        block["surface_temperature"] = forcing.thermometer.value
+        lifted = np.hypot(forcing.speed, values["minimum_wind"])
+        block["wind_speed"] = lifted if self.lifts_wind else forcing.speed
+        records = read_records({**block, "wind_speed": lifted}, forcing.config)
 
-        excess = excess + measured * values["radiation_offset"] * setting.daytime_radiation / 1000
+        excess = excess + measured * values["radiation_offset"] * forcing.daytime_radiation / 1000
         error = np.hypot(values["temperature_error"], self.network.temperature_relative_error * excess)
-        balance, balance_error = energy_balance(setting, values, neutral)
+        balance, balance_error = energy_balance(forcing, values, neutral)
         both = Estimates(
             conductance=_conductance(records, excess),
             excess=excess,
@@ -188,29 +188,29 @@ class NetworkModel(Model):
             both = replace(both, conductance=_conductance(records, both.aerodynamic_excess))
         return block, both
 
-    def with_estimates(self, setting: Setting, values: Values) -> tuple[Adjusted, Estimates]:
-        assert isinstance(setting, NetworkSetting)
-        block, both = self.estimates(setting, values)
-        unmeasured = np.isnan(setting.excess)
-        temperature = setting.records.problem.heat.top + both.aerodynamic_excess
+    def with_estimates(self, forcing: Forcing, values: Values) -> tuple[Adjusted, Estimates]:
+        assert isinstance(forcing, NetworkForcing)
+        block, both = self.estimates(forcing, values)
+        unmeasured = np.isnan(forcing.excess)
+        temperature = forcing.records.problem.heat.top + both.aerodynamic_excess
         # An impossible surface temperature stays so. With neither estimate the record is missing.
-        unusable = np.isinf(setting.excess) | (unmeasured & np.isnan(setting.net_radiation))
-        block["surface_temperature"] = np.where(unusable, np.abs(setting.excess), temperature)
+        unusable = np.isinf(forcing.excess) | (unmeasured & np.isnan(forcing.net_radiation))
+        block["surface_temperature"] = np.where(unusable, np.abs(forcing.excess), temperature)
         bridged = (
             unmeasured
-            | np.isnan(setting.measured_net_radiation)
-            | quantities.surface_temperature(setting.block)[1]
+            | np.isnan(forcing.measured_net_radiation)
+            | quantities.surface_temperature(forcing.block)[1]
         )
-        flag = mark(bridged, Flag.ASSUMED_INPUT) | mark(setting.albedo > SNOW_ALBEDO, Flag.OUTSIDE_VALIDITY)
-        return Adjusted(block | vegetation(values), setting.config, flag | FLAG_DTYPE(self.flag)), both
+        flag = mark(bridged, Flag.ASSUMED_INPUT) | mark(forcing.albedo > SNOW_ALBEDO, Flag.OUTSIDE_VALIDITY)
+        return Adjusted(block | vegetation(values), forcing.config, flag | FLAG_DTYPE(self.flag)), both
 
-    def adjusted(self, setting: Setting, values: Values) -> Adjusted:
-        return self.with_estimates(setting, values)[0]
+    def adjusted(self, forcing: Forcing, values: Values) -> Adjusted:
+        return self.with_estimates(forcing, values)[0]
 
     def run(
-        self, kernel: Any, setting: Setting, values: Values, last: Change | None = None
+        self, kernel: Any, forcing: Forcing, values: Values, last: Change | None = None
     ) -> dict[str, Array]:
-        adjusted, both = self.with_estimates(setting, values)
+        adjusted, both = self.with_estimates(forcing, values)
         results = adjusted.run(kernel, last)
         if "sensible_heat_flux" in results:
             results |= intervals(self.network, results, both.error)

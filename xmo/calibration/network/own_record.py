@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xmo.calibration.network.equations import SNOW_ALBEDO, NetworkModel
-from xmo.calibration.network.setting import NetworkSetting
+from xmo.calibration.network.forcing import NetworkForcing
 from xmo.physics.arrays import Array, mean, shared
 
 #: Net radiation (W/m^2) within this of zero drives no heat flux to speak of. Above twice this it is day.
@@ -25,19 +25,19 @@ class Learned(NamedTuple):
     unlike: str
 
 
-def _enough(setting: NetworkSetting, chosen: Array) -> bool:
-    days = np.floor(np.broadcast_to(setting.position("date"), chosen.shape)[chosen])
+def _enough(forcing: NetworkForcing, chosen: Array) -> bool:
+    days = np.floor(np.broadcast_to(forcing.position("date"), chosen.shape)[chosen])
     return np.unique(days[~np.isnan(days)]).size >= FEWEST_DAYS
 
 
-def surface_temperature_offset(setting: NetworkSetting) -> float | None:
+def surface_temperature_offset(forcing: NetworkForcing) -> float | None:
     """What makes the surface as warm as the air when net radiation vanishes, at dawn and dusk."""
-    excess, radiation = np.broadcast_arrays(setting.excess, setting.net_radiation)
+    excess, radiation = np.broadcast_arrays(forcing.excess, forcing.net_radiation)
     balanced = np.isfinite(excess) & (np.abs(radiation) < BALANCED)
-    return -float(np.median(excess[balanced])) if _enough(setting, balanced) else None
+    return -float(np.median(excess[balanced])) if _enough(forcing, balanced) else None
 
 
-def daytime_disagreement(model: NetworkModel, setting: NetworkSetting, offset: Array) -> tuple[Array, Array]:
+def daytime_disagreement(model: NetworkModel, forcing: NetworkForcing, offset: Array) -> tuple[Array, Array]:
     """Each record's terms in the least-squares fit of `radiation_offset`: the first sum over the second.
 
     Over a forest, sunlit branches and the sun on the radiometer itself shift the measured excess by as much as
@@ -45,11 +45,11 @@ def daytime_disagreement(model: NetworkModel, setting: NetworkSetting, offset: A
     to the radiometer. Over short cover it is real, and tells of water or drought.
     """
     values = {"surface_temperature_offset": offset, "radiation_offset": shared(0)}
-    both = model.estimates(setting, values, passes=1)[1]
-    used = np.isfinite(setting.excess) & (both.conductance > 0)
-    day, largest = setting.daytime_radiation * used, setting.daytime_radiation + 100
+    both = model.estimates(forcing, values, passes=1)[1]
+    used = np.isfinite(forcing.excess) & (both.conductance > 0)
+    day, largest = forcing.daytime_radiation * used, forcing.daytime_radiation + 100
     shortfall = np.clip(both.balance - both.conductance * both.excess, -2 * largest, 2 * largest)
-    share = model.network.sunshine_share * setting.tall
+    share = model.network.sunshine_share * forcing.tall
     return np.nan_to_num(1000 * share * day * shortfall), np.square(day) * both.conductance
 
 
@@ -58,17 +58,17 @@ def _daily_swing(day: Array, values: Array) -> float:
     return float(np.abs(values - (np.bincount(day, values) / np.bincount(day))[day]).mean())
 
 
-def _unlike(setting: NetworkSetting) -> str:
-    albedo = setting.albedo[np.isfinite(setting.albedo)]
+def _unlike(forcing: NetworkForcing) -> str:
+    albedo = forcing.albedo[np.isfinite(forcing.albedo)]
     if albedo.size and np.quantile(albedo, 0.1) > SNOW_ALBEDO:
         return "snow or ice"
-    if mean(setting.surface.roughness) < _SMOOTHEST:
+    if mean(forcing.surface.roughness) < _SMOOTHEST:
         return "water, snow or ice, by its z0m"
     excess, temperature, date, tall = np.broadcast_arrays(
-        setting.excess, setting.thermometer.value, setting.position("date"), setting.tall
+        forcing.excess, forcing.thermometer.value, forcing.position("date"), forcing.tall
     )
     known = np.isfinite(excess + date) & (tall < 0.5)
-    if _enough(setting, known):
+    if _enough(forcing, known):
         day = np.unique(np.floor(date[known]), return_inverse=True)[1]
         if _daily_swing(day, (temperature + excess)[known]) < _WATER_SWING * _daily_swing(
             day, temperature[known]
@@ -77,13 +77,13 @@ def _unlike(setting: NetworkSetting) -> str:
     return ""
 
 
-def learn(model: NetworkModel, setting: NetworkSetting) -> Learned:
+def learn(model: NetworkModel, forcing: NetworkForcing) -> Learned:
     """No measured flux is read."""
     values = {}
-    if (offset := surface_temperature_offset(setting)) is not None:
+    if (offset := surface_temperature_offset(forcing)) is not None:
         values["surface_temperature_offset"] = shared(offset)
         values["temperature_error"] = shared(model.network.temperature_error)
-        products, squares = daytime_disagreement(model, setting, shared(offset))
-        if _enough(setting, (squares > 0) & (setting.net_radiation > 2 * BALANCED)):
+        products, squares = daytime_disagreement(model, forcing, shared(offset))
+        if _enough(forcing, (squares > 0) & (forcing.net_radiation > 2 * BALANCED)):
             values["radiation_offset"] = shared(products.sum() / squares.sum())
-    return Learned(values, _unlike(setting))
+    return Learned(values, _unlike(forcing))

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from xmo.calibration.forcing import Forcing
 from xmo.calibration.network.coefficients import Coefficients
-from xmo.calibration.setting import Setting
 from xmo.labelled.blockwise import Block
 from xmo.methods.configuration import Configuration
 from xmo.methods.read import quantities
@@ -19,7 +19,7 @@ HALF_TALL = 3.0
 _LEAST_SUNSHINE = 50.0
 
 
-class NetworkSetting(Setting):
+class NetworkForcing(Forcing):
     """The first guesses of z0m and kB^-1 are the network's."""
 
     def __init__(self, block: Block, config: Configuration, network: Coefficients) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from xmo.calibration.network.equations import SNOW_ALBEDO, NetworkModel
 from xmo.calibration.network.forcing import NetworkForcing
 from xmo.physics.arrays import Array, mean, shared
+from xmo.physics.offset import offset_at_zero_flux
 
 #: Net radiation (W/m^2) within this of zero drives no heat flux to speak of. Above twice this it is day.
 BALANCED = 25.0
@@ -34,7 +35,7 @@ def surface_temperature_offset(forcing: NetworkForcing) -> float | None:
     """What makes the surface as warm as the air when net radiation vanishes, at dawn and dusk."""
     excess, radiation = np.broadcast_arrays(forcing.excess, forcing.net_radiation)
     balanced = np.isfinite(excess) & (np.abs(radiation) < BALANCED)
-    return -float(np.median(excess[balanced])) if _enough(forcing, balanced) else None
+    return -offset_at_zero_flux(excess, balanced).item() if _enough(forcing, balanced) else None
 
 
 def daytime_disagreement(model: NetworkModel, forcing: NetworkForcing, offset: Array) -> tuple[Array, Array]:

@@ -3,10 +3,12 @@
 import copy
 import pickle
 
+import pandas as pd
 import pytest
 
+import xmo
 from xmo.cli.messages import for_shell
-from xmo.errors import Advice, Keyword, Message, XmoError, XmoWarning, check_choice, phrase, warn
+from xmo.errors import Advice, Keyword, Message, XmoError, XmoWarning, check_choice, get_message, phrase, warn
 
 AUDIT = Advice("ds.mo.audit()", "xmo audit")
 
@@ -64,3 +66,11 @@ def test_a_choice_is_refused_in_the_words_of_the_option():
     with pytest.raises(XmoError, match="Unknown stamp='ends'") as caught:
         check_choice("stamp", "ends", ["start", "end"])
     assert for_shell(caught.value).startswith("Unknown --stamp ends. Did you mean 'end'?")
+
+
+def test_notes_are_plain_text_in_the_attributes_and_keep_their_parts_until_edited():
+    table = pd.DataFrame({"WS (m/s)": [2.0, 3.0]}, pd.date_range("2024-06-01", periods=2, freq="h"))
+    ds = xmo.open_tower(table, measurement_height="2 m")
+    assert type(ds.attrs["xmo_notes"]) is str
+    assert "pass --stamp end" in for_shell(get_message(ds, "xmo_notes"))
+    assert get_message(ds.assign_attrs(xmo_notes="Mine."), "xmo_notes") == "Mine."

@@ -15,7 +15,7 @@ from pathlib import Path
 from string import Formatter
 from sys import _getframe
 from types import FrameType, ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -113,6 +113,17 @@ def phrase(template: str, /, *values: object, **named: object) -> Message:
             value = formatter.convert_field(value, conversion)
             pieces.append(format(value, form) if form else value)
     return Message(*pieces)
+
+
+def set_message(ds: Any, key: str, message: str) -> None:
+    """Make a message an attribute of a Dataset. Its parts go to the encoding, as h5py writes only a plain `str`."""
+    ds.attrs[key], ds.encoding[key] = str(message), message
+
+
+def get_message(ds: Any, key: str) -> Message:
+    """An attribute of a Dataset, with its parts unless it has since been stored or edited."""
+    text = ds.attrs.get(key, "")
+    return Message(ds.encoding[key] if ds.encoding.get(key) == text else text)
 
 
 class XmoError(ValueError):

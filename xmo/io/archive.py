@@ -11,14 +11,14 @@ from uuid import uuid4
 import dask
 import xarray as xr
 
-from xmo.errors import XmoError, check_choice, warn
+from xmo.errors import Advice, Message, XmoError, check_choice, phrase, warn
 from xmo.io.options import Options, ReaderKeywords, Sites, read_options
-from xmo.io.sites.attributes import check_convertible, finished
+from xmo.io.sites.attributes import check_convertible, finished, one_line
 from xmo.io.sites.grouping import archive_site, by_site, find_records, read_headers
 from xmo.io.sites.many_sites import archive_dataset
 from xmo.io.sites.metadata import SiteProperty, SiteTable, sensor_heights
 from xmo.io.sites.one_site import Site
-from xmo.io.sites.passed_over import passed_over_notes
+from xmo.io.sites.passed_over import SAY_WHICH, passed_over_notes
 from xmo.io.sites.site_file import SiteFile, check_heights_used
 from xmo.io.sites.site_tables import read_sites
 from xmo.io.stored import open_stored
@@ -109,7 +109,7 @@ class _Opener:
         try:
             yield
         except XmoError as error:
-            self.skipped.append((str(subject), " ".join(str(error).split())))
+            self.skipped.append((str(subject), one_line(error)))
 
     def tables(self, named: list[tuple[str | None, Source]]) -> dict[str, list[Table]]:
         """The tables of each site."""
@@ -164,19 +164,22 @@ class _Opener:
             site.notes += notes
             if fault:
                 self.skipped.append((str(site.name), fault))
-                self.notes.append(f"Left out, and NaN throughout: {site.name}. {fault}")
+                self.notes.append(f"Left out, and NaN throughout: {site.name}. " + fault)
 
     def report(self, opened: list[Site]) -> None:
         """Raise or warn about what was left out."""
-        listing = "".join(f"\n- {why}" for _, why in self.skipped[:10]) + "\n- ..." * (len(self.skipped) > 10)
+        listing = Message(*("\n- " + why for _, why in self.skipped[:10]))
+        if len(self.skipped) > 10:
+            listing += "\n- ..."
         if self.skipped and not (self.skip and opened):
-            hint = "\nPass errors='skip' to go on with the rest." if opened else ""
-            raise XmoError(f"Cannot open the archive:{listing}{hint}")
+            hint = phrase("\nPass {errors=} to go on with the rest.", errors="skip") if opened else ""
+            raise XmoError("Cannot open the archive:{}{}", listing, hint)
         if not opened:
             raise XmoError("Cannot open the archive: no file in it has records.")
         if self.skipped:
-            self.notes += [f"Left out: {name}. {why}" for name, why in self.skipped]
-            warn(f"{len(self.skipped)} left out of the archive, all listed in attrs['xmo_skipped']:{listing}")
+            self.notes += [f"Left out: {name}. " + why for name, why in self.skipped]
+            place = Advice(", all listed in attrs['xmo_skipped']", "")
+            warn("{} left out of the archive{}:{}", len(self.skipped), place, listing)
         listed = {name.lower() for name in self.listed.properties}
         absent = [site for site in opened if listed and str(site.name).lower() not in listed]
         if absent:
@@ -193,7 +196,7 @@ def _try_reading(site: Site) -> tuple[str, list[str]]:
     try:
         site.read({name: info.attributes(name).get("units") for name, info in site.variables.items()}, notes)
     except XmoError as error:
-        return " ".join(str(error).split()), []
+        return one_line(error), []
     return "", notes
 
 
@@ -201,10 +204,8 @@ def _understood(file: SiteFile) -> SiteFile:
     """`file`, unless it would bring only columns of unknown meaning or unit into the archive."""
     inputs = [choice for choice in file.choices if not choice.kept]
     if not inputs and not file.options.keep:
-        raise XmoError(
-            f"No column of {file.source} has a name that xmo knows. Say which is which, as in "
-            "variables={'wind_speed': 'u'}. " + " ".join(passed_over_notes(file.passed_over, ()))
-        )
+        unknown = f"No column of {file.source} has a name that xmo knows. " + SAY_WHICH
+        raise XmoError(Message(" ").join([unknown, *passed_over_notes(file.passed_over, ())]))
     for choice in inputs:
         spellings = {sensor.unit for sensor in choice.all_sensors}
         check_convertible(choice.name, spellings, f"{choice.source_name} in {file.source}")

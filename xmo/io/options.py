@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from xmo.errors import XmoError, check_choice, suggestion
+from xmo.errors import Advice, Keyword, XmoError, check_choice, phrase, suggestion
 from xmo.io.tables.number_parsing import is_number
 from xmo.io.tables.sources import PathLike
 from xmo.io.tables.table import Table
@@ -93,7 +93,7 @@ class Options:
             if isinstance(own, Mapping):
                 if site not in sites:
                     hint = suggestion(site, filter(None, sites))
-                    raise XmoError(f"In heights=, {site!r} is none of the sites.{hint}")
+                    raise XmoError("In {heights=}, {!r} is none of the sites.{}", site, hint)
                 heights |= own
                 del heights[site]
         named: dict[str, Iterable[Any]] = {
@@ -110,7 +110,10 @@ class Options:
                     subject = tables[0].source if len(tables) == 1 else "any of the files"
                     columns = {column for table in tables for column in (*table.names, *table.levels)}
                     hint = suggestion(name, columns) or f" {tables[0].listing()}"
-                    raise XmoError(f"In {option}=, {name!r} is not a column of {subject}.{hint}")
+                    among = Advice(
+                        f"In {option}=, ", "" if option == "variables" else phrase("In {}, ", Keyword(option))
+                    )
+                    raise XmoError("{}{!r} is not a column of {}.{}", among, name, subject, hint)
 
     @property
     def time_parts(self) -> list[Any]:
@@ -136,7 +139,7 @@ def read_options(**keywords: Any) -> tuple[Options, dict[str, Any]]:
     given["units"] = {str(key): str(unit) for key, unit in given["units"].items()}
     given["heights"] = _heights(given.get("heights", {}))
     keep = given.get("keep", False)
-    given["keep"] = ("*",) * keep if isinstance(keep, bool) else tuple(map(str, _as_list(keep)))
+    given["keep"] = tuple(map(str, _as_list("*" if keep is True else keep))) if keep is not False else ()
     missing = given.get("missing", {})
     missing = missing if isinstance(missing, Mapping) else {"": missing}
     given["missing"] = {str(name): tuple(map(_code, _as_list(codes))) for name, codes in missing.items()}
@@ -148,7 +151,7 @@ def read_options(**keywords: Any) -> tuple[Options, dict[str, Any]]:
     for key in given.keys() & {"averaging_period", "resample"}:
         seconds = units.scalar(given[key], units.DURATION, key)
         if not 1 <= seconds <= 366 * 86400:
-            raise XmoError(f'{key}={given[key]!r} must be a second or more, such as "30 min".')
+            raise XmoError('{} must be a second or more, such as "30 min".', Keyword(key, given[key]))
         given[key] = round(seconds)
     if "utc_offset" in given:
         given["utc_offset"] = read_utc_offset(given["utc_offset"], "utc_offset")
@@ -178,13 +181,17 @@ def read_utc_offset(value: Any, subject: str) -> float:
 def _check_zone(zone: Any, utc_offset: float | None) -> None:
     if utc_offset is not None:
         raise XmoError(
-            "timezone= is for a clock that changes, and utc_offset= for one that does not. Pass one."
+            phrase(
+                "{timezone=} is for a clock that changes, and {utc_offset=} for one that does not. Pass one."
+            )
         )
     try:
         zoneinfo.ZoneInfo(zone)
     except (KeyError, OSError, TypeError, ValueError):
         hint = suggestion(zone, zoneinfo.available_timezones())
-        raise XmoError(f"timezone={zone!r} is no name of a zone, such as 'Europe/Berlin'.{hint}") from None
+        raise XmoError(
+            "{timezone=} is no name of a zone, such as 'Europe/Berlin'.{}", hint, timezone=zone
+        ) from None
 
 
 def _check_time(time: Any) -> None:
@@ -193,7 +200,7 @@ def _check_time(time: Any) -> None:
             check_choice("part of time", part, TIME_PARTS)
             numeric = part not in ("datetime", "date", "time") and isinstance(value, int | float | np.number)
             if not (numeric or isinstance(value, str)):
-                raise XmoError(f"In time=, {part!r} must be the name of a column; got {value!r}.")
+                raise XmoError("In {time=}, {!r} must be the name of a column; got {!r}.", part, value)
     elif not isinstance(time, str | list | tuple) or not all(isinstance(part, str) for part in time):
         raise XmoError(f"time= takes the name of a column, a list of names, or a dict by part; got {time!r}.")
 
@@ -215,7 +222,7 @@ def _variables(variables: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
             hint = suggestion(name, TERMS)
             if isinstance(columns, str) and columns in TERMS:
                 hint = f" xmo's name comes first: {{{columns!r}: {name!r}}}."
-            raise XmoError(f"In variables=, {name!r} is not an input of xmo.{hint}")
+            raise XmoError("In {variables=}, {!r} is not an input of xmo.{}", name, hint)
     return {name: () if c is None else tuple(map(str, _as_list(c))) for name, c in variables.items()}
 
 

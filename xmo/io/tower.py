@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
-from xmo.errors import XmoError, suggestion
+from xmo.errors import Advice, XmoError, suggestion
 from xmo.io.options import (
     Codes,
     Heights,
@@ -185,9 +185,8 @@ def _only_site(tables: list[Table], options: Options, listed: SiteTable) -> str 
     if len({name.lower() for name in sources}) > 1:
         some = ", ".join(f"{name} ({source})" for name, source in list(sources.items())[:3])
         some += ", ..." if len(sources) > 3 else ""
-        raise XmoError(
-            f"open_tower reads one site, and these are {len(sources)}: {some}. Use xmo.open_archive."
-        )
+        fix = Advice("Use xmo.open_archive.", "Leave --one-site out.")
+        raise XmoError("open_tower reads one site, and these are {}: {}. {}", len(sources), some, fix)
     return next(iter(sources), None)
 
 

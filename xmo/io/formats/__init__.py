@@ -5,7 +5,7 @@ To add a format, describe it with a `Format` and list it in `FORMATS`.
 
 import copyreg
 
-from xmo.errors import XmoError, choose
+from xmo.errors import XmoError, choose, phrase
 from xmo.io.formats import arm, campaigns, netcdf_conventions, networks, programs
 from xmo.io.formats.description import Format
 from xmo.io.tables.table import Table
@@ -55,7 +55,7 @@ def detect(table: Table, name: str | None) -> Format:
     if named(name).family != table.family:
         kinds = {"text": "a table", "netcdf": "netCDF"}
         raise XmoError(
-            f"{table.source} is {kinds[table.family]}, and format={name!r} is {kinds[named(name).family]}. "
-            "Leave format= out to have it detected."
+            phrase("{} is {}, and {format=} is ", table.source, kinds[table.family], format=name)
+            + phrase("{}. Leave {format=} out to have it detected.", kinds[named(name).family])
         )
     return named(name)

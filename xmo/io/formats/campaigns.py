@@ -2,6 +2,7 @@
 
 import re
 
+from xmo.errors import phrase
 from xmo.io.formats.description import Column, Format, columns_and_units
 from xmo.io.tables.table import Table
 
@@ -106,8 +107,9 @@ NDBC = Format(
     stamp="start",
     site=_buoy,
     properties=lambda table: {"utc_offset": 0.0},
-    note=(
+    note=phrase(
         "An NDBC record is a mean over a few minutes, and was put at the start of an interval. surface_temperature is "
-        "WTMP, from below the water's skin, and the pressure is reduced to sea level. For fluxes pass surface='ocean'."
+        "WTMP, from below the water's skin, and the pressure is reduced to sea level. For fluxes pass {surface=}.",
+        surface="ocean",
     ),
 )

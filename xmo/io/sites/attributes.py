@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xmo.errors import XmoError
+from xmo.errors import Message, XmoError, set_message
 from xmo.io.sites.metadata import NON_INPUTS, SiteProperty
 from xmo.io.sites.site_file import SiteFile
 from xmo.labelled import units
@@ -97,7 +97,7 @@ def merged(sites: Iterable[Mapping[str, VariableInfo]]) -> dict[str, VariableInf
             whole.dtype = np.result_type(whole.dtype, info.dtype)
     for name, info in variables.items():
         sources = list(dict.fromkeys(filter(None, info.sources)))
-        info.sources = sources[:6] + ["..."] * (len(sources) > 6)
+        info.sources = [*sources[:6], "..."] if len(sources) > 6 else sources
         if info.flag_of:
             info.profile = variables[info.flag_of].profile
         if name not in TERMS and len(info.units) > 1:  # a kept column, whose unit only some files state
@@ -123,12 +123,19 @@ def check_convertible(name: str, spellings: Collection[str | None], subject: str
     if not (kind and all(units.read_unit(s, kind) if s else kind.bare for s in spellings)):
         listed = " and ".join(sorted(f"the unit {unit!r}" if unit else "no unit" for unit in spellings))
         example = {name: kind.usual[0] if kind else "..."}
-        raise XmoError(f"{subject} has {listed}, which xmo cannot convert. State it, as in units={example}.")
+        raise XmoError(
+            "{} has {}, which xmo cannot convert. State it, as in {units=}.", subject, listed, units=example
+        )
+
+
+def one_line(text: object) -> Message:
+    """A note or an error without line breaks, which part the notes in a Dataset's attributes."""
+    return Message(" ").join(Message(text).splitlines())
 
 
 def finished(ds: xr.Dataset, notes: Iterable[str], inputs: Mapping[str, Any]) -> xr.Dataset:
     """The Dataset with its notes, the attributes of what may be stored, and the inputs given as keywords."""
     ds.attrs.update(stored_attributes())
-    if text := "\n".join(dict.fromkeys(" ".join(note.split()) for note in notes)):
-        ds.attrs["xmo_notes"] = text
+    if text := Message("\n").join(dict.fromkeys(map(one_line, notes))):
+        set_message(ds, "xmo_notes", text)
     return assign(ds, inputs) if inputs else ds

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from xmo.errors import phrase
 from xmo.io.formats.description import Column, Format, Spellings
 from xmo.io.formats.quality import ARM_TESTS
 from xmo.io.options import Options
@@ -97,7 +98,7 @@ class ColumnFinder:
             stated = None  # a dash says nothing
         given = self.user_units.get(column) or self.options.units.get(term.name)
         if given:
-            units.conversion(given, term.kind, f"In units=, {column} (taken as {term.name})")
+            units.conversion(given, term.kind, phrase("In {units=}, {} (taken as {})", column, term.name))
         return given or stated or self.format.units.get(term.name)
 
     def _flag_column(

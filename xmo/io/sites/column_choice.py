@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from xmo.errors import XmoError
+from xmo.errors import Keyword, XmoError, phrase
 from xmo.io.formats.description import Column, Format
 from xmo.io.options import Options
 from xmo.io.sites.candidates import Candidate, ColumnFinder, spellings_of, split_name
 from xmo.io.sites.choice import SENSOR_HEIGHT, Choice, Sensor
 from xmo.io.sites.metadata import SensorHeights
-from xmo.io.sites.passed_over import Lookalike, lookalikes
+from xmo.io.sites.passed_over import SAY_WHICH, Lookalike, lookalikes
 from xmo.io.tables.table import Table, split_unit
 from xmo.labelled import units
 from xmo.labelled.descriptions import PASSED_OVER, description, opposite_sign
@@ -47,7 +47,7 @@ class ColumnChooser:
         recognised = any(c.column not in self.table.scalars for c in choices)
         self._add_notes(choices, recognised)
         self._find_passed_over(choices, skip)
-        return choices + list(self._kept(self.options.keep or ("*",) * (not recognised), choices, skip))
+        return choices + list(self._kept(self.options.keep or (() if recognised else ("*",)), choices, skip))
 
     def _find_passed_over(self, choices: list[Choice], skip: list[str]) -> None:
         used = {*skip, *self.unflagged, *(column for choice in choices for column in choice.columns)}
@@ -58,15 +58,16 @@ class ColumnChooser:
         source = self.table.source
         if not recognised:
             self.notes.append(
-                f"No column of {source} has a name that xmo knows, so all were kept. Say which is which, as in "
-                "variables={'wind_speed': 'u'}."
+                f"No column of {source} has a name that xmo knows, so all were kept. " + SAY_WHICH
             )
         if tops := ", ".join(self.top_levels):
-            self.notes.append(f"The top level was taken of several: {tops}. Pass heights= for a profile.")
+            self.notes.append(
+                phrase("The top level was taken of several: {}. Pass {heights=} for a profile.", tops)
+            )
         if self.unflagged:
             self.notes.append(
                 "Left out, as nothing tells their measured values from gap-filled ones: "
-                f"{', '.join(self.unflagged)}. Pass gap_filled=True to use them."
+                + phrase("{}. Pass {gap_filled=} to use them.", ", ".join(self.unflagged), gap_filled=True)
             )
         taken = [sensor.column for c in choices if c.name == "air_temperature" for sensor in c.sensors]
         sonic = next(filter(_SONIC.match, taken or self.table.names), None)
@@ -79,8 +80,8 @@ class ColumnChooser:
         if others := self.table.unread:
             along = ", ".join(sorted(map(str, self.table.other_dims)))
             self.notes.append(
-                f"{PASSED_OVER}{', '.join(others[:6])}{', ...' * (len(others) > 6)}, along {along}. To take one, open "
-                "the file with xarray, select along that, and pass the Dataset."
+                f"{PASSED_OVER}{', '.join(others[:6])}{', ...' if len(others) > 6 else ''}, along {along}. "
+                "To take one, open the file with xarray, select along that, and pass the Dataset."
             )
         for choice in choices:
             if choice.sensors[0].sign > 0 and (
@@ -92,7 +93,9 @@ class ColumnChooser:
                 )
             if choice.sensors[0].unit is None and not choice.kept and not TERMS[choice.name].kind.bare:
                 fix = _units_example(choice.column, TERMS[choice.name])
-                self.notes.append(f"{choice.source_name} has no unit in {source}. Give it, as in {fix}.")
+                self.notes.append(
+                    phrase("{} has no unit in {}. Give it, as in {}.", choice.source_name, source, fix)
+                )
 
     def _recognised(self, term: Term) -> list[Choice]:
         """The columns that their names show to be this input."""
@@ -104,8 +107,8 @@ class ColumnChooser:
         rivals = [candidate.name.column for candidate in usable if candidate.order == usable[0].order]
         if len(rivals) > 1:
             self.table.find(rivals[0])  # refuses a name that stands twice
-            fix = f"Choose with variables={ {term.name: rivals[0]} }."
-            self.notes.append(f"{' and '.join(rivals)} could each be {term.name}. {fix}")
+            fix = phrase("Choose with {variables=}.", variables={term.name: rivals[0]})
+            self.notes.append(f"{' and '.join(rivals)} could each be {term.name}. " + fix)
             kept = (column for column in rivals if column in self.table.names)
             return [_kept_choice(name, name, self.table.units.get(name)) for name in kept]
         if (
@@ -124,8 +127,12 @@ class ColumnChooser:
             choice = self._choice(term, plates, every)
             return [replace(choice, note=f"ground_heat_flux is the mean of {choice.source_name}.")]
         if term.name in (*SENSOR_HEIGHT, *OBSERVED) and 0 < every[0].name.vertical < best.vertical:
-            note = f"{term.name} is {best.column}, as the higher {every[0].name.column} is gap-filled."
-            return [replace(choice, note=f"{note} Check its height, or pass gap_filled=True.")]
+            note = f"{term.name} is {best.column}, as the higher {every[0].name.column} is gap-filled. "
+            return [
+                replace(
+                    choice, note=note + phrase("Check its height, or pass {gap_filled=}.", gap_filled=True)
+                )
+            ]
         if term.name in SENSOR_HEIGHT and best.vertical and len({c.name.vertical for c in same}) > 1:
             self.top_levels.append(best.column)
         elif best.vertical and len(same) > 1:
@@ -224,22 +231,26 @@ class ColumnChooser:
         if None in heights or len(set(heights)) < len(heights):
             example = {c.name.column: f"{2 * (i + 1)} m" for i, c in enumerate(taken)}
             raise XmoError(
-                f"{term.name} has several columns, and each needs its own height, as in heights={example}."
+                "{} has several columns, and each needs its own height, as in {heights=}.",
+                term.name,
+                heights=example,
             )
         return [replace(self._choice(term, [c], []), height=h) for c, h in zip(taken, heights, strict=True)]
 
     def _check_named(self, term: Term, sensor: Sensor) -> None:
         subject, fix = f"{sensor.column} in {self.table.source}", _units_example(sensor.column, term)
         if sensor.unit is None and not term.kind.bare:
-            raise XmoError(f"{subject} has no unit. Give it, as in {fix}.")
+            raise XmoError("{} has no unit. Give it, as in {}.", subject, fix)
         if not units.read_unit(sensor.unit or "1", term.kind):
             raise XmoError(
                 f"{subject} has the unit {sensor.unit!r}, which is no unit of {term.kind.name} that xmo can read. "
-                f"Name another column, or correct the unit, as in {fix}."
+                + phrase("Name another column, or correct the unit, as in {}.", fix)
             )
         if sensor.is_never_measured and not self.options.gap_filled:
             raise XmoError(
-                f"{subject} is gap-filled. Pass gap_filled=True to use it, or name a measured column."
+                "{} is gap-filled. Pass {gap_filled=} to use it, or name a measured column.",
+                subject,
+                gap_filled=True,
             )
 
     def _kept(self, patterns: tuple[str, ...], choices: list[Choice], skip: list[str]) -> Iterator[Choice]:
@@ -260,5 +271,5 @@ def _kept_choice(name: str, column: str, unit: str | None) -> Choice:
     return Choice(name, (Sensor(column, unit and (units.for_pint(unit) or unit)),), kept=True)
 
 
-def _units_example(column: str, term: Term) -> str:
-    return f"units={ {column: term.kind.usual[0]} }"
+def _units_example(column: str, term: Term) -> Keyword:
+    return Keyword("units", {column: term.kind.usual[0]})

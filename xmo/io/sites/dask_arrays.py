@@ -13,7 +13,7 @@ import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from xmo.errors import XmoError, XmoWarning, warn
+from xmo.errors import XmoError, XmoWarning, phrase, warn
 from xmo.io.sites.metadata import SiteProperty
 from xmo.io.sites.one_site import Site
 from xmo.io.times.even_axis import Axis
@@ -35,7 +35,7 @@ def _read_site(site: Site, units: Mapping[str, str | None], skip: bool) -> dict[
     except XmoError as error:
         if not skip:
             raise
-        _warn_from_task(f"{site.name} was left out, and is NaN throughout. {error}")
+        _warn_from_task(phrase("{} was left out, and is NaN throughout. {}", site.name, error))
         return {}
 
 
@@ -114,7 +114,7 @@ class DaskArrays:
 
     def array(self, name: str, dtype: np.dtype, levels: int, slots: Sequence[list[int]]) -> da.Array:
         """One variable. `levels` is 0 unless it is a profile, whose places at each site are `slots`."""
-        label, tail = f"{name}-{tokenize(self.token, levels, slots)}", (levels,) * bool(levels)
+        label, tail = f"{name}-{tokenize(self.token, levels, slots)}", (levels,) if levels else ()
         chunks = [_Chunk(axis, dtype, tail) for axis in self.chunk_axes]
         paddings = [(partial(chunk.constant, fill_value(dtype)),) for chunk in chunks]
         tasks: dict[Any, Any] = {}

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from xmo.errors import XmoError, warn
+from xmo.errors import XmoError, phrase, warn
 from xmo.io.formats.quality import ARM_TESTS, UNSTATED, classes
 from xmo.io.sites.choice import Choice, Sensor
 from xmo.io.sites.site_file import MISSING_CODES, SiteFile
@@ -142,9 +142,10 @@ class FileValues:
             return False
         self.notes.append(
             f"{sensor.column} was not taken as {term.name}: it has impossible values such as "
-            f"{beyond[len(beyond) // 2]:g}. Say what it is, as in variables={ {term.name: sensor.column} }."
+            f"{beyond[len(beyond) // 2]:g}. "
+            + phrase("Say what it is, as in {variables=}.", variables={term.name: sensor.column})
         )
-        warn(f"{self.file.source}: {self.notes[-1]}")
+        warn("{}: {}", self.file.source, self.notes[-1])
         return True
 
     def _sensor_series(self, name: str, sensor: Sensor, unit: str | None) -> Series:

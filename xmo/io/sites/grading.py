@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xmo.errors import phrase
 from xmo.io.formats.quality import MEANINGS, likely_scheme
 from xmo.io.sites.file_values import FileValues
 
@@ -28,12 +29,9 @@ def settle_scheme(files: Sequence[FileValues], notes: list[str]) -> None:
             scheme = "1-9"
         for contents in group:
             contents.scheme = scheme
-        which = (
-            ""
-            if len(group) == len(spans)
-            else f" of {group[0].file.source}{' and others' * (len(group) > 1)}"
-        )
+        first = f" of {group[0].file.source}{' and others' if len(group) > 1 else ''}"
+        which = "" if len(group) == len(spans) else first
         notes.append(
             f"The quality flags{which} run from {lowest:g} to {highest:g}, and were read as the scheme {scheme}: "
-            f"{MEANINGS[scheme]}. If they are in another, pass quality_scheme=."
+            + phrase("{}. If they are in another, pass {quality_scheme=}.", MEANINGS[scheme])
         )

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from xmo.errors import XmoError
+from xmo.errors import XmoError, phrase
 from xmo.io.sites.choice import SENSOR_HEIGHT, Choice
 from xmo.io.sites.metadata import SiteProperty
 from xmo.io.sites.site_file import SiteFile
@@ -24,7 +24,7 @@ def stated_heights(files: Sequence[SiteFile]) -> dict[str, set[float]]:
         if choice.name in heights and not choice.height:
             raise XmoError(
                 f"{choice.name} has heights in one file, and {choice.source_name} in {file.source} has none. "
-                "Give it one with heights=."
+                + phrase("Give it one with {heights=}.")
             )
     return heights
 

@@ -38,7 +38,9 @@ def archive_dataset(
         if name in TERMS:
             attrs[name] |= _exceptions(sites, name, info)
         if any(name in site.variables for site in sites) or any(own and own.varies for own in stated):
-            array = arrays.array(name, info.dtype, count * info.profile, [own.get(name, []) for own in slots])
+            array = arrays.array(
+                name, info.dtype, count if info.profile else 0, [own.get(name, []) for own in slots]
+            )
             variables[name] = (("site", "time", vertical)[: array.ndim], array, attrs[name])
         else:
             variables[name] = ("site", [own.values[0] if own else np.nan for own in stated], attrs[name])
@@ -87,7 +89,7 @@ def _notes(sites: Sequence[Site], step: int) -> Iterator[str]:
     for site in sites:
         for note in dict.fromkeys(site.notes):
             shared.setdefault(note, []).append(str(site.name))
-    yield from (f"{_listed(names)}: {note}" for note, names in shared.items())
+    yield from (f"{_listed(names)}: " + note for note, names in shared.items())
 
 
 def _listed(names: list[str]) -> str:

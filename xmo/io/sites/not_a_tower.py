@@ -1,7 +1,8 @@
 """A model's file among a tower's, which the towers' reader would take with the wrong signs, sums or stamps."""
 
-from xmo.errors import XmoError, warn
+from xmo.errors import Advice, XmoError, phrase, warn
 from xmo.io.options import Options
+from xmo.io.tables.netcdf_table import GIVE_AS_MODEL
 from xmo.io.tables.table import Table
 
 _ECMWF_SUMS = ("sshf", "slhf", "ssrd", "strd")
@@ -15,9 +16,8 @@ def point_to_open_model(table: Table, options: Options) -> None:
     grid = not (beside_time or table.other_dims.isdisjoint(("lat", "latitude", "rlat", "y")))
     if options.format or not (era5 or grid or table.has("hfss") or table.has("HFX", "XTIME")):
         return
-    pointer = (
-        f"{table.source} looks like a model's output, not a tower's record. Read it with xmo.open_model."
-    )
+    fix = Advice("Read it with xmo.open_model", GIVE_AS_MODEL)
+    pointer = phrase("{} looks like a model's output, not a tower's record. {}.", table.source, fix)
     if (era5 or grid) and not (options.variables or options.keep):
         raise XmoError(pointer)
     warn(pointer)

@@ -6,7 +6,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from xmo.errors import XmoError
+from xmo.errors import XmoError, phrase
 from xmo.io.sites import levels
 from xmo.io.sites.attributes import check_convertible, describe_columns
 from xmo.io.sites.choice import SENSOR_HEIGHT, Choice
@@ -72,17 +72,19 @@ class Site:
             if offset is None and "utc_offset" in file.properties:
                 offset = file.properties["utc_offset"].values[0]
             if offset is not None and self.options.utc_offset not in (None, offset):
-                self.notes.append(f"{file.source} is on UTC{offset:+g}, so utc_offset= does not apply to it.")
+                self.notes.append(
+                    phrase("{} is on UTC{:+g}, so {utc_offset=} does not apply to it.", file.source, offset)
+                )
             offsets.append(general if offset is None else offset)
             if to_utc and offsets[-1] is None:
                 raise XmoError(
                     f"Cannot convert {file.source} to UTC: its offset is unknown. Give it in hours, as in "
-                    "utc_offset=-5, or in a column utc_offset of sites=."
+                    + phrase("{utc_offset=}, or in a column utc_offset of {sites=}.", utc_offset=-5)
                 )
         stated = sorted({offset for offset in offsets if offset is not None})
         if len(stated) > 1 and not to_utc:
             clocks = [f"{self.files[offsets.index(offset)].source} is on UTC{offset:+g}" for offset in stated]
-            raise XmoError(f"{' and '.join(clocks)}. Pass utc=True to put them on one clock.")
+            raise XmoError("{}. Pass {utc=} to put them on one clock.", " and ".join(clocks), utc=True)
         if stated:
             self.properties["utc_offset"] = SiteProperty("", (0.0 if to_utc else stated[0],))
         if to_utc and any(stated):
@@ -203,7 +205,7 @@ class Site:
         fine = covering((contents.axis for contents in files), f"The files of {self.name or 'the site'}")
         coarse = resampled_axis(fine, self.options.resample, first.source)
         places = np.arange(self.axis.size)[self.axis.slice_of(coarse)]
-        origin = f"the means of {first.source}{' and the files like it' * (len(files) > 1)}"
+        origin = f"the means of {first.source}{' and the files like it' if len(files) > 1 else ''}"
         means = {}
         for (name, height), rows in self._gathered(files, fine, wanted).items():
             series = join(name, rows, fine, self.options.overlaps, notes)
@@ -221,7 +223,11 @@ class Site:
         notes += [note for contents in files for note in contents.notes]
         if dropped := sum((contents.dropped for contents in files), Counter[str]()):
             counts = ", ".join(f"{column} {count}" for column, count in dropped.items())
-            notes.append(f"Gap-filled values were left out (gap_filled=True keeps them): {counts}.")
+            notes.append(
+                phrase(
+                    "Gap-filled values were left out ({gap_filled=} keeps them): {}.", counts, gap_filled=True
+                )
+            )
         arrays: dict[str, np.ndarray] = {}
         for (name, height), rows_of_files in pieces.items():
             series = join(name, rows_of_files, self.axis, self.options.overlaps, notes)
@@ -247,7 +253,8 @@ def _cannot_join(one: SiteFile, other: SiteFile) -> XmoError:
         f"{file.source} has intervals of {format_period(file.axis.step)} from {format_time(file.axis.start)}"
         for file in (one, other)
     )
-    fix = f"Pass resample={format_period(max(one.axis.step, other.axis.step))!r} to average the shorter ones."
+    longer = format_period(max(one.axis.step, other.axis.step))
+    fix = phrase("Pass {resample=} to average the shorter ones.", resample=longer)
     if one.axis.step == other.axis.step:
-        fix = "Check stamp= and the clocks."
-    return XmoError(f"Cannot join the files on time: {first}, and {second}. {fix}")
+        fix = phrase("Check {stamp=} and the clocks.")
+    return XmoError("Cannot join the files on time: {}, and {}. {}", first, second, fix)

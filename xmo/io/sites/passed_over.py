@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from xmo.errors import phrase
 from xmo.io.tables.table import Table, split_unit
 from xmo.labelled import units
 from xmo.labelled.descriptions import PASSED_OVER, description, is_something_else, lookalike
@@ -16,6 +17,7 @@ _BY_UNIT = {
     units.PRESSURE: "air_pressure",
     units.ENERGY_FLUX: "sensible_heat_flux",
 }
+SAY_WHICH = phrase("Say which is which, as in {variables=}.", variables={"wind_speed": "u"})
 _LISTED = 6
 _UNLIKELY = re.compile(r"^[a-z][_\d]|_f(_|$)", re.IGNORECASE)
 
@@ -51,7 +53,7 @@ def lookalikes(
 
 def _listed(columns: Iterable[str]) -> str:
     names = list(dict.fromkeys(columns))
-    return ", ".join(names[:_LISTED]) + f" and {len(names) - _LISTED} more" * (len(names) > _LISTED)
+    return ", ".join(names[:_LISTED]) + (f" and {len(names) - _LISTED} more" if len(names) > _LISTED else "")
 
 
 def passed_over_notes(found: Iterable[Lookalike], taken: Collection[str]) -> Iterator[str]:
@@ -69,16 +71,19 @@ def passed_over_notes(found: Iterable[Lookalike], taken: Collection[str]) -> Ite
             unnamed += [item.column for item in items if name not in have]
             continue
         columns, kind = _listed(item.column for item in named), TERMS[name].kind
-        fix = f"variables={ {name: named[0].column} }"
-        fix += (
-            "" if named[0].has_unit or kind.bare else f" and its unit, as in units={ {name: kind.usual[0]} }"
-        )
+        fix = phrase("{variables=}", variables={name: named[0].column})
+        if not (named[0].has_unit or kind.bare):
+            fix += phrase(" and its unit, as in {units=}", units={name: kind.usual[0]})
         if name in have:
             spare.append((f"{columns} ({name})", fix))
         else:
-            yield f"{PASSED_OVER}{columns}, which may be {name}. Take it with {fix}."
+            yield f"{PASSED_OVER}{columns}, which may be {name}. Take it with " + fix + "."
     if unnamed:
-        yield f"{PASSED_OVER}{_listed(unnamed)}, of which only the unit is known. Say what each is with variables=."
+        yield PASSED_OVER + phrase(
+            "{}, of which only the unit is known. Say what each is with {variables=}.", _listed(unnamed)
+        )
     if spare:
         columns = "; ".join(columns for columns, _ in spare)
-        yield f"{PASSED_OVER}{columns}. Other columns serve for these. Change one with, for example, {spare[0][1]}."
+        yield PASSED_OVER + phrase(
+            "{}. Other columns serve for these. Change one with, for example, {}.", columns, spare[0][1]
+        )

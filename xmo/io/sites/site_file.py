@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from xmo.errors import XmoError
+from xmo.errors import XmoError, phrase
 from xmo.io import formats
 from xmo.io.options import Options
 from xmo.io.sites.choice import Choice
@@ -98,6 +98,11 @@ def check_heights_used(heights: Mapping[str | int, Any], used: Collection[float 
             by_index = f"has the vertical index {key}, as in WS_1_{key}_1"
             fault = by_index if isinstance(key, int) else f"is {key}"
             raise XmoError(
-                f"heights= gives {height:g} m, but no column of wind, temperature or humidity {fault}. Name "
-                "the columns, as in variables={'wind_speed': ['u2', 'u10']}, heights={'u2': '2 m', 'u10': '10 m'}."
+                phrase(
+                    "{heights=} gives {:g} m, but no column of wind, temperature or humidity {}. ",
+                    height,
+                    fault,
+                )
+                + phrase("Name the columns, as in {variables=}, ", variables={"wind_speed": ["u2", "u10"]})
+                + phrase("{heights=}.", heights={"u2": "2 m", "u10": "10 m"})
             )

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import xarray as xr
 
-from xmo.errors import XmoError, require
+from xmo.errors import Advice, XmoError, phrase, require
 from xmo.io.tables.remote import RemotePath
 from xmo.io.tables.sources import Source, unreadable
 from xmo.io.tables.table import ColumnRequest, Columns, Table
@@ -25,6 +25,7 @@ _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _STATION_DIMS = ("site", "station", "stations", "timeseries")
 #: Above this lie the fill values of the netCDF library, which files often do not declare.
 _UNWRITTEN = 1e30
+GIVE_AS_MODEL = "Give it to xmo evaluate --model (a glob goes in quotes)"
 
 
 def is_netcdf(source: Source) -> bool:
@@ -77,7 +78,8 @@ def netcdf_tables(
         if source.path and not source.path.is_dir():
             _check_whole(source, ds)
         if ds.sizes.get("south_north", 1) > 1:
-            raise XmoError(f"{source} is on WRF's grid. Read it at a tower with xmo.open_model.")
+            fix = Advice("Read it at a tower with xmo.open_model", GIVE_AS_MODEL)
+            raise XmoError("{} is on WRF's grid. {}.", source, fix)
         time_name = _time_variable(source, ds, time)
         ids = (v for v in ds.variables.values() if v.attrs.get("cf_role") == "timeseries_id")
         labels = [variable for variable in ids if variable.ndim == 1]
@@ -125,7 +127,7 @@ def _time_variable(source: Source, ds: xr.Dataset, named: object) -> str:
         return str(named)
     raise XmoError(
         f"{source} has no variable of times, with units such as 'seconds since 2020-01-01'. "
-        "Name it with time=, and give its units with time_format=."
+        + phrase("Name it with {time=}, and give its units with {time_format=}.")
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from xmo.errors import XmoError
+from xmo.errors import Keyword, XmoError
 
 #: Words that stand for a missing value, in lower case.
 MISSING_WORDS = frozenset(
@@ -106,9 +106,9 @@ def parse_numbers(
                     f"{place} may be {readings[',']:g} or {readings['.']:g}. Save the file with one decimal "
                     "mark and no thousands separators."
                 )
+            fix = Keyword("missing", clean_cell(distinct[code])[:60])
             raise XmoError(
-                f"{place} is not a number. Correct it, or pass missing={clean_cell(distinct[code])[:60]!r} "
-                "if it marks a missing value."
+                "{} is not a number. Correct it, or pass {} if it marks a missing value.", place, fix
             )
         result[name] = values[codes]
     return result

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xmo.errors import XmoError
+from xmo.errors import XmoError, phrase
 from xmo.io import limits
 from xmo.io.times.stamp_parsing import DAY, Seconds, format_time
 
@@ -127,8 +127,8 @@ def fit_axis(
         row = int(np.argmax(offsets > _JITTER * step))
         raise XmoError(
             f"{where(row)}: the time {format_time(stamps[row])} is not on the {format_period(step)} steps of the other "
-            "records. Correct it; split the file if the logger's interval changed; or pass an averaging_period= "
-            "that all times are multiples of."
+            "records. Correct it; split the file if the logger's interval changed; "
+            + phrase("or pass an {averaging_period=} that all times are multiples of.")
         )
     if worst >= 1:
         notes.append(f"Times were rounded to steps of {format_period(step)}, by up to {worst:.0f} s.")

@@ -5,12 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xmo.errors import XmoError
+from xmo.errors import Keyword, XmoError, phrase
 from xmo.io.times.even_axis import Axis, format_period
 from xmo.io.times.stamp_parsing import format_time
 
 #: A mean needs this share of its records.
 _COVERAGE = 0.75
+_REMOVE_OR_CHOOSE = phrase(
+    "Remove the wrong records, or pass {overlaps=} or {} to say which to keep.",
+    Keyword("overlaps", "last"),
+    overlaps="first",
+)
 
 
 class Series(NamedTuple):
@@ -57,12 +62,10 @@ def join(name: str, pieces: Sequence[Rows], axis: Axis, overlaps: str, notes: li
             pair = winner[positions[losers[0]]], losers[0]
             one, other = (f"{values[row]} in {_where(pieces, row)}" for row in pair)
             time = format_time(axis.start + positions[losers[0]] * axis.step)
-            advice = next((piece.advice for piece in pieces if piece.advice), None) or (
-                "Remove the wrong records, or pass overlaps='first' or overlaps='last' to say which to keep."
-            )
+            advice = next((piece.advice for piece in pieces if piece.advice), _REMOVE_OR_CHOOSE)
             raise XmoError(
                 f"Records for the same time disagree: for the interval from {time}, {name} is {one} but {other}. "
-                f"Times that disagree in {name}: {count}. {advice}"
+                f"Times that disagree in {name}: {count}. " + advice
             )
         notes.append(
             f"{name} has different values for the same time, {count} times. The {overlaps} was taken."
@@ -96,7 +99,7 @@ def resampled_axis(axis: Axis, step: int | None, subject: object) -> Axis:
         return axis
     if step % axis.step or axis.start % axis.step:
         own, wanted = format_period(axis.step), format_period(step)
-        raise XmoError(f"The {own} intervals of {subject} do not add up to resample={wanted!r}.")
+        raise XmoError("The {} intervals of {} do not add up to {resample=}.", own, subject, resample=wanted)
     return Axis(axis.start // step * step, step, axis.last // step - axis.start // step + 1)
 
 

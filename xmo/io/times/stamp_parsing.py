@@ -12,7 +12,7 @@ import pyarrow as pa
 import xarray as xr
 from pyarrow import compute
 
-from xmo.errors import XmoError
+from xmo.errors import Keyword, XmoError, phrase
 from xmo.io.tables.number_parsing import clean_cell, is_missing, is_number, parse_numbers
 from xmo.io.tables.table import Columns, Table
 
@@ -165,8 +165,10 @@ class StampParser:
 
     def _refuse(self, name: Any, row: int, problem: str) -> NoReturn:
         if not isinstance(name, str):
-            raise XmoError(f"In time=, {name!r} {problem}.")
-        raise XmoError(f"{self.table.where(row)}: {name} is {self._text(name)[row][:60]!r}, which {problem}.")
+            raise XmoError("In {time=}, {!r} {}.", name, problem)
+        raise XmoError(
+            "{}: {} is {!r}, which {}.", self.table.where(row), name, self._text(name)[row][:60], problem
+        )
 
     def _checked(self, name: Any, seconds: Seconds, problem: str) -> Seconds:
         """`seconds`, if it is NaN only where the column is empty."""
@@ -203,12 +205,14 @@ class StampParser:
             if (serial := self._serial_dates(name, values)) is not None:
                 return serial
             typical = np.nanmedian(values)
-            hint = "time_format='seconds since 1970-01-01'"
+            hint = phrase("{time_format=}", time_format="seconds since 1970-01-01")
             if 2e4 < typical < 8e4:
-                hint = "time_format='days since 1899-12-30' for a spreadsheet's day numbers"
+                hint = phrase(
+                    "{time_format=} for a spreadsheet's day numbers", time_format="days since 1899-12-30"
+                )
             elif typical < 1000:
-                hint = f"time={{'year': 2020, 'doy': {name!r}}} for days of the year"
-            problem = f"is no date. Say what it counts, as in {hint}"
+                hint = phrase("{time=} for days of the year", time={"year": 2020, "doy": name})
+            problem = "is no date. Say what it counts, as in " + hint
             self._refuse(name, int(np.isfinite(values).argmax()), problem)
         return self._checked(name, seconds, "is no time of the form YYYYMMDDHHMM")
 
@@ -224,7 +228,8 @@ class StampParser:
         self.serial = True
         self.notes.append(
             f"{name} in {self.table.source} was read as a spreadsheet's day numbers, from "
-            f"{format_time(np.nanmin(seconds))}. If it counts from another day, pass time_format='days since ...'."
+            + format_time(np.nanmin(seconds))
+            + phrase(". If it counts from another day, pass {time_format=}.", time_format="days since ...")
         )
         return seconds
 
@@ -250,8 +255,8 @@ class StampParser:
             index = index if isinstance(index, pd.DatetimeIndex) else pd.to_datetime(index.astype(str))
         except (ValueError, OverflowError) as error:
             raise XmoError(
-                f"{self.table.source}: {name} cannot be read as {unit!r} in the calendar {calendar!r}. Say what it "
-                "counts, as in time_format='days since 1970-01-01'."
+                f"{self.table.source}: {name} cannot be read as {unit!r} in the calendar {calendar!r}. "
+                + phrase("Say what it counts, as in {time_format=}.", time_format="days since 1970-01-01")
             ) from error
         if re.search(r":\d\d(\.\d+)?\s*(Z|UTC|GMT|[ +-]\d{1,2}:?\d\d)$", unit):  # xarray has converted to UTC
             self.utc_offset = 0.0
@@ -267,7 +272,7 @@ class StampParser:
             times = pd.to_datetime(text, format=self.pattern, errors="coerce", utc="%z" in self.pattern)
         except (ValueError, re.error) as error:
             raise XmoError(
-                f"time_format={self.pattern!r} is no pattern like '%d/%m/%Y %H:%M': {error}"
+                "{time_format=} is no pattern like '%d/%m/%Y %H:%M': {}", error, time_format=self.pattern
             ) from error
         if "%z" in self.pattern:
             times, self.utc_offset = times.dt.tz_localize(None), 0.0
@@ -294,7 +299,8 @@ class StampParser:
     def _written(self, name: str) -> Seconds:
         text = self._text(name).str.lower()
         parts = text.str.extract(_COMPACT if re.match(r"\d{8}", text[0]) else _WRITTEN)
-        problem = "is no date that xmo can read. Correct it, or give its pattern, as in time_format='%d/%m/%Y %H:%M'"
+        example = Keyword("time_format", "%d/%m/%Y %H:%M")
+        problem = phrase("is no date that xmo can read. Correct it, or give its pattern, as in {}", example)
         clock = np.where(parts["a"].isna(), np.nan, _time_of_day_from(parts, 0.0))
         self._checked(name, clock, problem)
         if parts["a"].isna().all():
@@ -327,8 +333,8 @@ class StampParser:
                 row = int(differ.argmax())
                 patterns = [self._pattern(order, parts.iloc[row]) for order in (best, other)]
                 days = [format_time(readings[order][row])[:10] for order in (best, other)]
-                fix = f"Say which with time_format={patterns[0]!r} or {patterns[1]!r}"
-                self._refuse(name, row, f"may be {days[0]} or {days[1]}. {fix}")
+                fix = phrase("Say which with {time_format=} or {!r}", patterns[1], time_format=patterns[0])
+                self._refuse(name, row, f"may be {days[0]} or {days[1]}. " + fix)
         if best != "ymd" and (first["a"] + first["b"]).isdigit():
             leading, other = ("day", "mdy") if best == "dmy" else ("month", "dmy")
             if other in readings:
@@ -341,9 +347,9 @@ class StampParser:
         mended = np.where(np.isnan(swapped), taken, swapped)
         jumps = [(np.abs(np.diff(days + clock)) > 20 * DAY).sum() for days in (mended, taken)]
         if jumps[0] < jumps[1]:
-            problem = (
+            problem = phrase(
                 "seems to have day and month the other way round than the dates after the 12th, as a "
-                "spreadsheet leaves them. Use the original file, or insist with time_format="
+                "spreadsheet leaves them. Use the original file, or insist with {time_format=}"
             )
             self._refuse(name, int((np.isfinite(mended) & (mended != taken)).argmax()), problem)
 

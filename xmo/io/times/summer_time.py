@@ -5,13 +5,14 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from xmo.errors import XmoError
+from xmo.errors import XmoError, phrase
 from xmo.io.times.stamp_parsing import DAY, Seconds, format_time
 
 HOUR = 3600
-ADVICE = (
+ADVICE = phrase(
     "That is how a clock changes for daylight saving, which would leave the summer an hour off. If it does, name "
-    "its zone, as in timezone='Europe/Berlin'."
+    "its zone, as in {timezone=}.",
+    timezone="Europe/Berlin",
 )
 
 
@@ -52,7 +53,9 @@ def in_standard_time(stamps: Seconds, zone: str, where: Callable[[int], str]) ->
         if pd.isna(before):
             raise XmoError(
                 f"{where(int(row))}: the clocks of {zone} skipped {format_time(stamps[row])}, so this file does not "
-                "follow them. Leave out timezone=. For a clock on standard time, pass utc_offset=."
+                + phrase(
+                    "follow them. Leave out {timezone=}. For a clock on standard time, pass {utc_offset=}."
+                )
             )
         utc[row] = before.timestamp() + 1
     twice = np.flatnonzero(later > utc)

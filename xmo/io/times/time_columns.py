@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xmo.errors import XmoError, suggestion
+from xmo.errors import Keyword, XmoError, phrase, suggestion
 from xmo.io.options import STAMP_POSITIONS, Options
 from xmo.io.tables.table import ColumnRequest, Columns, Table
 from xmo.io.times import summer_time
@@ -102,14 +102,16 @@ class TimeColumns:
         if stamp is None:
             notes.append(
                 f"Times in {table.source} were taken as the start of each interval. If they are not, pass "
-                "stamp='end' or stamp='middle'."
+                + phrase("{} or {}.", Keyword("stamp", "end"), Keyword("stamp", "middle"))
             )
         self.table, self.options, self.parts, self.stamp = table, options, parts, stamp or "start"
         #: Whether the clock may change for daylight saving, as that of a network's file never does.
         self.may_change = not fixed_clock
         self.zone = options.timezone if self.may_change else None
         if options.timezone and fixed_clock:
-            notes.append(f"The clock of {table.source} never changes, so timezone= does not apply to it.")
+            notes.append(
+                phrase("The clock of {} never changes, so {timezone=} does not apply to it.", table.source)
+            )
         #: The columns to read.
         self.names = list(dict.fromkeys(name for name in parts.values() if isinstance(name, str)))
 
@@ -132,14 +134,13 @@ class TimeColumns:
             if not len(rows):
                 raise XmoError(f"{source} has no record with a time in {', '.join(self.names)}.")
             stamps = stamps[rows]
-            notes.append(
-                f"{(~known).sum()} rows of {source} have no {'certain ' * bool(self.zone)}time, and were left out."
-            )
+            lacking = "no certain time" if self.zone else "no time"
+            notes.append(f"{(~known).sum()} rows of {source} have {lacking}, and were left out.")
         step = step or self.options.averaging_period or usual_step(np.diff(np.sort(stamps)))
         if step is None and self.stamp != "start":
             raise XmoError(
                 f"{source} has a single time, so the start of its interval is unknown. "
-                'Give its length, as in averaging_period="30 min".'
+                + phrase("Give its length, as in {averaging_period=}.", averaging_period="30 min")
             )
         if step is None:
             notes.append(f"{source} has a single time. Its interval was taken to be 30 min long.")
@@ -151,10 +152,12 @@ class TimeColumns:
         changes = utc_offset is None and self.may_change
         if (row := summer_time.clock_change(stamps, axis.step) if changes else None) is not None:
             notes.append(
-                f"The times of {source} jump by an hour at {format_time(stamps[row])}. {summer_time.ADVICE}"
+                f"The times of {source} jump by an hour at {format_time(stamps[row])}. " + summer_time.ADVICE
             )
         repeats = row is not None and abs(stamps[row] - stamps[row - 1]) < summer_time.HOUR
-        return RowTimes(Timing(axis, utc_offset), rows, positions, where, summer_time.ADVICE * bool(repeats))
+        return RowTimes(
+            Timing(axis, utc_offset), rows, positions, where, summer_time.ADVICE if repeats else ""
+        )
 
     def find_timing(self, notes: list[str]) -> Timing:
         """The timing from the name or the two ends of the file if they show an orderly one, else from all rows."""
@@ -255,10 +258,18 @@ def _completed(table: Table, found: Mapping[str, Any]) -> dict[str, Any]:
         return {"datetime": found["time"]}
     if "doy" in found:
         example = {"year": 2020} | only("doy") | clock
-        raise XmoError(f"{table.source} has days of the year and no year. Give it, as in time={example}.")
+        raise XmoError(
+            "{} has days of the year and no year. Give it, as in {time=}.", table.source, time=example
+        )
+    ways = (
+        Keyword("time", way)
+        for way in (table.names[0], ["date", "clock"], {"year": "Y", "doy": "D", "hour": "H"})
+    )
     raise XmoError(
-        f"Cannot tell the time in {table.source}. Name its columns, as in time={table.names[0]!r}, "
-        f"time=['date', 'clock'] or time={{'year': 'Y', 'doy': 'D', 'hour': 'H'}}. {table.listing()}"
+        "Cannot tell the time in {}. Name its columns, as in {}, {} or {}. {}",
+        table.source,
+        *ways,
+        table.listing(),
     )
 
 
@@ -270,7 +281,8 @@ def _named_by_user(table: Table, options: Options, optional: bool) -> dict[str, 
         if isinstance(name, str) and table.find(name) is None:
             if optional:
                 return {}
-            raise XmoError(f"time={name!r} is not a column of {table.source}.{suggestion(name, table.names)}")
+            hint = suggestion(name, table.names)
+            raise XmoError("{time=} is not a column of {}.{}", table.source, hint, time=name)
     columns = [table.find(name) or name for name in options.time_parts]
     if isinstance(options.time, Mapping):
         return _completed(table, dict(zip(options.time, columns, strict=True)))

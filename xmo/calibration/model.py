@@ -90,9 +90,6 @@ class Model:
         return values
 
     def forcing(self, block: Block, config: Configuration) -> Forcing:
-        return self.setting(block, config)
-
-    def setting(self, block: Block, config: Configuration) -> Forcing:
         return Forcing(block, config)
 
     def geometry(self, forcing: Forcing, values: Values) -> tuple[dict[str, Array], Configuration]:

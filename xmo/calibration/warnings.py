@@ -5,7 +5,7 @@ import xarray as xr
 
 from xmo.calibration.parameters import EVAPORATION, PARAMETERS, SUBLAYER_SHAPE
 from xmo.calibration.tower.fitter import Fitter
-from xmo.calibration.tower.outcome import AT_BOUND, NOT_FITTED, WEAK, Limitation
+from xmo.calibration.tower.outcome import AT_BOUND, NOT_FITTED, WEAK
 from xmo.calibration.tower.unknowns import FEWEST
 
 _SHOWN = 5
@@ -34,14 +34,7 @@ def at_towers(where: xr.DataArray) -> str:
 
 def limits(fit: xr.Dataset, towers: xr.Variable) -> dict[str, bool]:
     """Each of the towers' limitations once, naming the towers that have it, and whether it earns a warning."""
-    lines = {}
-    own = [
-        (
-            *t.limitations,
-            *(Limitation._make((*text.split("{at}"), warns)) for text, warns in t.limits.items()),
-        )
-        for t in towers.values.flat
-    ]
+    lines, own = {}, [tower.limitations for tower in towers.values.flat]
     for item in dict.fromkeys(item for items in own for item in items):
         where = np.reshape([item in items for items in own], towers.shape)
         lines[item.subject + at_towers(fit["start"].copy(data=where)) + item.rest] = item.warns

@@ -41,7 +41,6 @@ class TowerFit:
     martano: tuple[float, float] = (np.nan, np.nan)
     converged: bool = True
     limitations: tuple[Limitation, ...] = ()
-    limits: Mapping[str, bool] = field(default_factory=dict)
 
     def without(self, names: Collection[str]) -> "TowerFit":
         def kept(table: Mapping[str, Any]) -> dict[str, Any]:

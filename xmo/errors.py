@@ -36,7 +36,16 @@ class Keyword:
     def __str__(self) -> str:
         if self.value is Unset.VALUE:
             return f"{self.name}="
-        return f"{self.name}={'...' if self.value is ... else repr(self.value)}"
+        return f"{self.name}={_literal(self.value)}"
+
+
+def _literal(value: object) -> str:
+    """`repr`, with `...` as it is typed."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {_literal(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_literal, value))}]"
+    return "..." if value is ... else repr(value)
 
 
 @dataclass(frozen=True)
@@ -148,6 +157,17 @@ class XmoError(ValueError):
 
 class XmoWarning(UserWarning):
     """A result was computed, but under a condition that its user should know."""
+
+
+class CellError(XmoError):
+    """A table's cell cannot be read. `cell` says where it is and what it holds, without the advice."""
+
+    def __init__(self, cell: str, problem: str) -> None:
+        super().__init__("{}, which {}.", cell, problem)
+        self.cell = cell
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return XmoError, self.args  # a worker sends on only the message
 
 
 class UnknownKeywordError(XmoError, TypeError):

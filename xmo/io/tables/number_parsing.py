@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from xmo.errors import Keyword, XmoError
+from xmo.errors import CellError, Keyword, XmoError, phrase
 
 #: Words that stand for a missing value, in lower case.
 MISSING_WORDS = frozenset(
@@ -100,15 +100,15 @@ def parse_numbers(
             if len(set(readings.values())) == 1:
                 values[code] = next(iter(readings.values()))
                 continue
-            place = f"{where(int(np.argmax(codes == code)))}: {name} is {distinct[code][:60]!r}, which"
+            place = f"{where(int(np.argmax(codes == code)))}: {name} is {distinct[code][:60]!r}"
             if readings:
                 raise XmoError(
-                    f"{place} may be {readings[',']:g} or {readings['.']:g}. Save the file with one decimal "
+                    f"{place}, which may be {readings[',']:g} or {readings['.']:g}. Save the file with one decimal "
                     "mark and no thousands separators."
                 )
             fix = Keyword("missing", clean_cell(distinct[code])[:60])
-            raise XmoError(
-                "{} is not a number. Correct it, or pass {} if it marks a missing value.", place, fix
+            raise CellError(
+                place, phrase("is not a number. Correct it, or pass {} if it marks a missing value", fix)
             )
         result[name] = values[codes]
     return result

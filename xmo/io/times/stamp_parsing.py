@@ -12,7 +12,7 @@ import pyarrow as pa
 import xarray as xr
 from pyarrow import compute
 
-from xmo.errors import Keyword, XmoError, phrase
+from xmo.errors import CellError, Keyword, XmoError, phrase
 from xmo.io.tables.number_parsing import clean_cell, is_missing, is_number, parse_numbers
 from xmo.io.tables.table import Columns, Table
 
@@ -166,9 +166,7 @@ class StampParser:
     def _refuse(self, name: Any, row: int, problem: str) -> NoReturn:
         if not isinstance(name, str):
             raise XmoError("In {time=}, {!r} {}.", name, problem)
-        raise XmoError(
-            "{}: {} is {!r}, which {}.", self.table.where(row), name, self._text(name)[row][:60], problem
-        )
+        raise CellError(f"{self.table.where(row)}: {name} is {self._text(name)[row][:60]!r}", problem)
 
     def _checked(self, name: Any, seconds: Seconds, problem: str) -> Seconds:
         """`seconds`, if it is NaN only where the column is empty."""

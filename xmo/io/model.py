@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import xarray as xr
 
-from xmo.errors import XmoError, check_choice, warn
+from xmo.errors import XmoError, check_choice, phrase, warn
 from xmo.io.options import Overlaps, read_utc_offset
 from xmo.io.sites.attributes import finished
 from xmo.io.sites.metadata import NON_INPUTS
@@ -16,7 +16,7 @@ from xmo.io.weather_models.cells import first_values
 from xmo.io.weather_models.files import model_files
 from xmo.io.weather_models.formats import MODEL_FORMATS
 from xmo.io.weather_models.grid import Cell, Grid
-from xmo.io.weather_models.options import LOCAL, ModelOptions, ModelStamp, Positive
+from xmo.io.weather_models.options import LOCAL, ON_LAND, ModelOptions, ModelStamp, Positive
 from xmo.io.weather_models.places import Site, find_cells, find_sites
 from xmo.io.weather_models.series import chosen_fields, read_series
 from xmo.io.weather_models.survey import ModelFile, survey
@@ -136,23 +136,18 @@ def _hours(utc_offset: Any) -> float | None:
 def _checked(options: ModelOptions) -> ModelOptions:
     check_choice("land", options.land, (True, False))
     check_choice("overlaps", options.overlaps, get_args(Overlaps))
-    for name, choices in (
-        ("format", MODEL_FORMATS),
-        ("stamp", get_args(ModelStamp)),
-        ("positive", get_args(Positive)),
-    ):
+    optional = {"format": tuple(MODEL_FORMATS), "stamp": get_args(ModelStamp), "positive": get_args(Positive)}
+    for name, choices in optional.items():
         if (value := getattr(options, name)) is not None:
             check_choice(name, value, choices)
-    if not isinstance(options.variables, Mapping) or not all(
-        isinstance(v, str) for v in options.variables.values()
-    ):
+    named = options.variables
+    if not isinstance(named, Mapping) or not all(isinstance(name, str) for name in named.values()):
         raise XmoError(
             "variables= takes a variable's name for each of xmo's, as in {'sensible_heat_flux': 'FSH'}."
         )
-    for name in options.variables:
-        check_choice(
-            "name in variables", name, [key for key in TERMS if key not in ("height", "precipitation")]
-        )
+    known = [key for key in TERMS if key not in ("height", "precipitation")]
+    for name in named:
+        check_choice("name in variables", name, known)
     return options
 
 
@@ -174,22 +169,15 @@ def _at_cells(
     ds = assemble(read_series(fields, indexes, options, notes), constants, notes)
 
     chosen = [next(iter(own.values())) for own in cells]
-    facts = {
-        name: np.array([getattr(cell, name) for cell in chosen])
-        for name in ("latitude", "longitude", "distance")
-    }
-    facts["elevation_difference"] = constants.get("elevation", np.nan) - np.array(
-        [site.elevation for site in sites]
-    )
+    facts = {name: np.array([getattr(cell, name) for cell in chosen]) for name in Cell._fields[1:]}
+    elevations = np.array([site.elevation for site in sites])
+    facts["elevation_difference"] = constants.get("elevation", np.nan) - elevations
     if "land_fraction" in constants:
         facts["land_fraction"] = constants["land_fraction"]
-        if wet := [
-            site.name or "the site"
-            for site, part in zip(sites, facts["land_fraction"], strict=True)
-            if part < 0.5
-        ]:
+        wet = [sites[i].name or "the site" for i in np.flatnonzero(facts["land_fraction"] < 0.5)]
+        if names := ", ".join(wet[:10]):
             notes.append(
-                f"The cell of {', '.join(wet[:10])} is mostly water. land=True takes the nearest on land."
+                phrase("The cell of {} is mostly water. {} takes the nearest on land.", names, ON_LAND)
             )
             warn(notes[-1])
     if len(sites) == 1 and not np.isnan(chosen[0].distance):

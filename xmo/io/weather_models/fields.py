@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -87,6 +87,13 @@ class Header:
         found = units.conversion(stated or unit or "1", kind, f"{variable} in {self.source}")
         return Field(quantity, variable, when, sign * found.scale, found.offset)
 
+    def instants(self, table: Mapping[str, tuple[str, str, float | None]]) -> list[Field]:
+        """The fields of a table of names, the unit where a file states none, and the height."""
+        return [
+            self.field(quantity, name, "instant", unit=table[quantity][1])._replace(height=table[quantity][2])
+            for quantity, name, _ in self.find({quantity: row[0] for quantity, row in table.items()})
+        ]
+
     def upward(self, documented: str) -> float:
         """The factor that makes a heat flux positive upward. The user's word counts before the producer's."""
         return 1.0 if (self.options.positive or documented) == "up" else -1.0
@@ -99,8 +106,12 @@ class Accumulation(NamedTuple):
     note: str
 
 
-#: The first stamps of each quantity that is a sum, and its values there as (site, time), to be computed.
-Samples: TypeAlias = Mapping[str, tuple[np.ndarray, xr.Variable]]
+class Sample(NamedTuple):
+    """The first stamps of a sum or a mean rate, and its values there as (site, time), to be computed."""
+
+    when: When
+    stamps: np.ndarray
+    values: Any
 
 
 @dataclass(frozen=True)
@@ -113,6 +124,6 @@ class ModelFormat:
     #: Hours by which the times are ahead of UTC; NaN for the tower's clock.
     utc_offset: Callable[[Header], float] = lambda header: 0.0
     #: From samples and the `format=` that was given, for a format with sums.
-    accumulation: Callable[[Samples, str | None], Accumulation] | None = None
+    accumulation: Callable[[Mapping[str, Sample], str | None], Accumulation] | None = None
     #: The km up to which a cell of unknown size serves a site.
     reach: float = 80.0

@@ -2,7 +2,6 @@
 
 import glob
 import os
-import re
 import warnings
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
@@ -14,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmo.errors import XmoError
+from xmo.errors import CellError, XmoError
 from xmo.io.tables import open_tables
 from xmo.io.tables.netcdf_table import is_netcdf, opened
 from xmo.io.tables.number_parsing import is_number
@@ -26,20 +25,20 @@ _DATA = (".nc", ".nc4", ".cdf", ".csv", ".zip", ".gz", ".zarr", ".grib", ".grb")
 _UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "decode_coords": False}
 
 
+def _is_data(file: Path) -> bool:
+    return file.name[0] != "." and (file.suffix.lower() in _DATA or file.name.startswith("wrfout"))
+
+
 def _named(item: Any) -> list[Source]:
     """Every file of a glob or a folder. The towers' reader would pass over a wrfout, and a name with `_ERA5_`."""
     if not isinstance(item, str | os.PathLike):
         return find_sources([item])
     path = Path(item).expanduser()
     if os.path.isdir(path) and not any((path / name).exists() for name in ("zarr.json", ".zgroup")):  # noqa: PTH112
-        files = [
-            f for f in sorted(path.iterdir()) if f.suffix.lower() in _DATA or f.name.startswith("wrfout")
-        ]
-        return [source for file in files if file.name[0] != "." for source in _named(file)] or find_sources(
-            item
-        )
-    matches = [] if os.path.exists(path) else sorted(glob.glob(str(path), recursive=True))  # noqa: PTH110, PTH207
-    return [source for match in matches for source in _named(match)] or find_sources(item)
+        matches = [str(file) for file in path.iterdir() if _is_data(file)]
+    else:
+        matches = [] if os.path.exists(path) else glob.glob(str(path), recursive=True)  # noqa: PTH110, PTH207
+    return [source for match in sorted(matches) for source in _named(match)] or find_sources(item)
 
 
 def _members(source: Source) -> list[Source]:
@@ -78,11 +77,9 @@ def _table(source: Source) -> Source:
         columns = table.read(ColumnRequest(numbers, [time]), [])
         parser = StampParser(table, columns, None, [])
         seconds = parser.datetimes(time) - 3600 * (parser.utc_offset or 0)
-    except XmoError as error:
-        cause = re.split(r"(?<=\.) (?:Say|Correct|Pass) ", str(error))[
-            0
-        ]  # the advice is for open_tower's keywords
-        raise XmoError(f"{cause} Correct it, or use the file as it was downloaded.") from None
+    except CellError as error:  # whose advice is for the keywords of open_tower
+        problem = f"{error.cell}, which xmo cannot read."
+        raise XmoError(f"{problem} Correct it, or use the file as it was downloaded.") from None
     rows = np.isfinite(seconds)
     variables = {}
     for name in numbers:

@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from xmo.errors import Advice
+
 ModelStamp: TypeAlias = Literal["start", "middle", "end", "instant"]
 Positive: TypeAlias = Literal["up", "down"]
 #: As a `utc_offset`: the clock of the tower that the model is compared with, whichever that is.
 LOCAL = "local"
+ON_LAND = Advice("land=True", "--model-option land=true")
 
 
 @dataclass(frozen=True, kw_only=True)

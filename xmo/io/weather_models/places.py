@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xmo.errors import XmoError, check_number, warn
+from xmo.errors import XmoError, check_number, phrase, warn
 from xmo.io.weather_models.cells import first_values
 from xmo.io.weather_models.grid import Cell, Grid, great_circle
+from xmo.io.weather_models.options import ON_LAND
 from xmo.io.weather_models.survey import ModelFile
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.matching import site_of
@@ -18,6 +19,7 @@ from xmo.physics.arrays import Array
 _RANGES = {"latitude": (-90.0, 90.0), "longitude": (-180.0, 360.0)}
 #: Two files' cells that lie closer than this (km) are the same. A lone cell further than `_FAR` draws a warning.
 _SAME, _FAR = 0.05, 30.0
+_POSITION = phrase("{latitude=} and {longitude=}")
 
 
 class Site(NamedTuple):
@@ -49,9 +51,7 @@ def find_sites(at: Any, latitude: Any, longitude: Any) -> list[Site]:
         )
     at = xr.Dataset() if at is None else at
     if (latitude is None) != (longitude is None) or (latitude is not None and at.sizes.get("site", 1) > 1):
-        raise XmoError(
-            "latitude= and longitude= go together, and name one place. An archive holds those of its sites."
-        )
+        raise XmoError("{} go together, and name one place. An archive holds those of its sites.", _POSITION)
     columns = []
     for name, given in (("latitude", latitude), ("longitude", longitude)):
         own = at.variables.get(name, at.variables.get(name[:3], xr.Variable((), at.attrs.get(name, np.nan))))
@@ -76,8 +76,9 @@ def _land(files: list[ModelFile]) -> Array:
     known = np.isfinite(first_values(*fields[0]))
     if known.all():
         raise XmoError(
-            "land=True needs the model's land mask, and no file has it. Add a file with lsm (ERA5), LANDMASK (WRF) "
-            "or sftlf (CMIP) on the same grid."
+            "{} needs the model's land mask, and no file has it. Add a file with lsm (ERA5), LANDMASK (WRF) "
+            "or sftlf (CMIP) on the same grid.",
+            ON_LAND,
         )
     return known
 
@@ -97,7 +98,7 @@ def _nearest(
             cell = grid.nearest_land(site.latitude, site.longitude, file.format.reach, masks[grid])
             if cell is None:
                 raise XmoError(
-                    f"{file.source} has no land within three cells of {site}. Leave out land=True."
+                    "{} has no land within three cells of {}. Leave out {}.", file.source, site, ON_LAND
                 )
         if cell is not None:
             found[grid] = cell
@@ -126,19 +127,18 @@ def find_cells(sites: list[Site], files: list[ModelFile], land: bool) -> list[di
     unplaced = [site.name or "the site" for site in sites if np.isnan(site.latitude + site.longitude)]
     if unplaced and (len(sites) > 1 or len(grids) > 1 or files[0].grid.dims):
         raise XmoError(
-            f"The files have several cells, and the place of {', '.join(unplaced[:5])} is unknown. Pass latitude= and "
-            "longitude= in degrees, or as at= a Dataset that has both. An archive takes them from its table of sites."
+            f"The files have several cells, and the place of {', '.join(unplaced[:5])} is unknown. Pass "
+            + _POSITION
+            + " in degrees, or as at= a Dataset that has both. An archive takes them from its table of sites."
         )
     if len(sites) > 1 and (nowhere := [file for file in files if np.isnan(file.grid.latitude).all()]):
         raise XmoError(f"{nowhere[0].source} has no latitude and longitude, so it can serve one tower only.")
     masks = {grid: _land(own) for grid, own in grids.items() if land and grid.dims}
     cells = [_nearest(site, grids, masks) for site in sites]
     if outside := [site for site, own in zip(sites, cells, strict=True) if not own]:
-        fix = (
-            "Leave those out with .drop_sel(site=...)"
-            if len(sites) > 1
-            else "Check the signs: west is negative"
-        )
+        fix = "Check the signs: west is negative"
+        if len(sites) > 1:
+            fix = "Leave those out with .drop_sel(site=...)"
         raise XmoError(
             f"Outside the grid: {_listed(outside)}. {files[0].source} has {files[0].grid.extent}. {fix}."
         )

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
-import xarray as xr
 
-from xmo.errors import XmoError
+from xmo.errors import XmoError, phrase
 from xmo.io.options import STAMP_POSITIONS
 from xmo.io.times.even_axis import format_period, usual_step
 from xmo.io.times.stamp_parsing import DAY, format_time
 from xmo.io.weather_models.cells import lazy_series
-from xmo.io.weather_models.fields import Accumulation, Field
+from xmo.io.weather_models.fields import Accumulation, Field, Sample
 from xmo.io.weather_models.grid import Grid
 from xmo.io.weather_models.options import ModelOptions
 from xmo.io.weather_models.stamps import snapped
@@ -54,7 +53,8 @@ def chosen_fields(files: list[ModelFile], notes: list[str]) -> dict[ModelFile, l
         if len(dict(best)) < len(best) or len({(field.when, field.height) for _, field in best}) > 1:
             raise XmoError(
                 f"The files have {quantity} more than once ({', '.join(names)}), or with different heights or kinds "
-                f"of time. Open fewer, or choose, as in variables={ {quantity: names[0]} }."
+                "of time. "
+                + phrase("Open fewer, or choose, as in {variables=}.", variables={quantity: names[0]})
             )
         if others := {field.variable for _, field in found} - set(names):
             notes.append(f"{quantity} is {names[0]}, and not {' or '.join(sorted(others))}.")
@@ -83,7 +83,8 @@ def _joined(parts: list[tuple[ModelFile, Series]], overlaps: str, notes: list[st
         if overlaps == "raise" and (repeated.all() or (repeated[1:] & repeated[:-1]).any()):
             raise XmoError(
                 f"{found}, and for {repeated.sum() - 1} more times. Open one run or member at a time, or pass "
-                "overlaps='first' or 'last' to prefer the file that starts earlier or later."
+                + phrase("{overlaps=} or 'last'", overlaps="first")
+                + " to prefer the file that starts earlier or later."
             )
         notes.append(
             f"Of records with the same time, the {'last' if overlaps == 'last' else 'first'} was kept."
@@ -162,15 +163,11 @@ def read_series(
                 times = np.array([stamps.seconds] * 2 if bounds is None else bounds.T)
                 times[:, : field.skipped] = np.nan
                 if field.skipped < times.shape[1]:
-                    parts.setdefault(field.quantity, []).append(
-                        (file, Series(field, times[0], times[1], values))
-                    )
+                    read = Series(field, times[0], times[1], values)
+                    parts.setdefault(field.quantity, []).append((file, read))
     series = {quantity: _joined(own, options.overlaps, notes) for quantity, own in parts.items()}
     samples = {
-        quantity: (
-            own.starts[:_SAMPLE],
-            xr.Variable(("site", "time"), own.values[:, :_SAMPLE], {"when": own.field.when}),
-        )
+        quantity: Sample(own.field.when, own.starts[:_SAMPLE], own.values[:, :_SAMPLE])
         for quantity, own in series.items()
         if own.field.when in ("sum", "rate")
     }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xmo.errors import XmoError, suggestion
+from xmo.errors import XmoError, phrase, suggestion
 from xmo.io.tables.sources import Source
 from xmo.io.weather_models.fields import Field, Header, ModelFormat
 from xmo.io.weather_models.files import open_file
@@ -59,8 +59,8 @@ def _surveyed(source: Source, options: ModelOptions, grids: Grids, notes: list[s
         kind = MODEL_FORMATS[options.format] if options.format else detect(ds)
         if kind.title not in _DESCRIBE_THEMSELVES and (options.variables or options.stamp):
             raise XmoError(
-                f"{source} is {kind.title}, whose names and stamps are known. To give your own with variables= or "
-                "stamp=, pass format='cf' too."
+                f"{source} is {kind.title}, whose names and stamps are known. "
+                + phrase("To give your own with variables= or {stamp=}, pass {format=} too.", format="cf")
             )
         stamps = read_stamps(ds, source)
         if stamps is not None and not stamps.seconds.size:
@@ -78,12 +78,8 @@ def _surveyed(source: Source, options: ModelOptions, grids: Grids, notes: list[s
                 "lacks is left out."
             )
         dims = (stamps and stamps.dim, *grid.dims)
-        stored = {
-            field.variable: ds.variables[field.variable].encoding.get("preferred_chunks") for field in fields
-        }
-        chunks = {
-            name: tuple(own.get(dim, 1) for dim in dims) if own else None for name, own in stored.items()
-        }
+        stored = {own.variable: ds.variables[own.variable].encoding.get("preferred_chunks") for own in fields}
+        chunks = {name: tuple(own.get(d, 1) for d in dims) if own else None for name, own in stored.items()}
         offset = kind.utc_offset(header) if options.utc_offset is None else options.utc_offset
         return ModelFile(source, kind, grid, stamps, offset, fields, chunks)
 
@@ -96,13 +92,13 @@ def survey(sources: list[Source], options: ModelOptions, notes: list[str]) -> li
     if not timed:
         raise XmoError(
             " ".join(["No variable along time was found.", *list(dict.fromkeys(notes))[:3]])
-            + " Name those of your model, as in variables={'sensible_heat_flux': 'FSH'}. Its times need units such "
-            "as 'hours since 2020-01-01'."
+            + " Name those of your model, "
+            + phrase("as in {variables=}.", variables={"sensible_heat_flux": "FSH"})
+            + " Its times need units such as 'hours since 2020-01-01'."
         )
     for file in timed:
-        if file.format is not timed[0].format or not np.array_equal(
-            file.utc_offset, timed[0].utc_offset, True
-        ):
+        same_clock = np.array_equal(file.utc_offset, timed[0].utc_offset, equal_nan=True)
+        if file.format is not timed[0].format or not same_clock:
             raise XmoError(
                 f"{timed[0].source} ({timed[0].format.title}) and {file.source} ({file.format.title}) differ in "
                 "their format or their clock. Open each model on its own."

@@ -39,7 +39,9 @@ def check_target(path: PathLike, *, overwrite: bool = False, inputs: Iterable[Pa
         kind = "a folder" if target.is_dir() else "no ordinary file"
         raise XmoError(f"Cannot write {path}: it is {kind}, which xmo never replaces. Choose another name.")
     if not overwrite:
-        raise XmoError(f"{path} exists. Choose another name, or pass overwrite=True to replace it.")
+        raise XmoError(
+            "{} exists. Choose another name, or pass {overwrite=} to replace it.", path, overwrite=True
+        )
     return target
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xmo.errors import XmoError, warn
+from xmo.errors import XmoError, phrase, warn
 from xmo.labelled import variables
 from xmo.labelled.clock import HOUR, SECOND
 from xmo.labelled.inputs import Inputs
@@ -70,8 +70,10 @@ def aligned(
     plan = _Plan.of(ds, models, coverage)
     if bowen and (longest := max(plan.shared, key=lambda own: own.length)).length > _LONGEST_TO_CLOSE:
         raise XmoError(
-            f"bowen=True closes the energy balance by the hours of the day, which means over {_period(longest)} do "
-            "not have. Close it first, and call the method on ds.mo.close_energy_balance()."
+            "{bowen=} closes the energy balance by the hours of the day, which means over {} do not have. Close it "
+            "first, and call the method on ds.mo.close_energy_balance().",
+            _period(longest),
+            bowen=True,
         )
     inputs = Inputs(ds, {name: value for name, value in keywords.items() if name in OBSERVED})
     measured = {name: values for name in OBSERVED if (values := observed(inputs, name)) is not None}
@@ -133,9 +135,9 @@ def _shift(tower: Timing, model: Timing, site: int, ds: xr.Dataset, subject: str
         name = ds[SITE].values[site] if SITE in ds.dims else "the tower"
         zone = f"UTC{theirs / HOUR:+g}".removesuffix("+0")
         raise XmoError(
-            f"Cannot align {subject}, which are on {zone}: the clock of {name} is "
-            "unknown. Give the hours by which its times are ahead of UTC, as in utc_offset=-5 when you open it, in "
-            "a column utc_offset of the table of sites, or with ds.assign(utc_offset=-5)."
+            f"Cannot align {subject}, which are on {zone}: the clock of {name} is unknown. Give the hours by which "
+            + phrase("its times are ahead of UTC, as in {utc_offset=} when you open it, ", utc_offset=-5)
+            + "in a column utc_offset of the table of sites, or with ds.assign(utc_offset=-5)."
         )
     return int(ours - theirs)
 
@@ -187,9 +189,8 @@ class _Plan:
         ]
         kinds = list(dict.fromkeys(keys))
         examples = [keys.index(kind) for kind in kinds]
-        group = (
-            xr.Variable(SITE, [kinds.index(key) for key in keys]) if SITE in ds.dims else xr.Variable((), 0)
-        )
+        numbers = [kinds.index(key) for key in keys]
+        group = xr.Variable(SITE, numbers) if SITE in ds.dims else xr.Variable((), 0)
 
         records = [tower.intervals(site) for site in examples]
         if any(own.starts.size and not own.length for own in records):
@@ -285,9 +286,8 @@ class _Plan:
     def model(self, model: xr.Dataset, subject: str, measured: Mapping[str, xr.Variable]) -> xr.Dataset:
         """The estimates, checked for a lag. They are read now if the tower is in memory: they are no larger."""
         averaging, doubted = self.of_models[subject], not _is_own_result(model)
-        model = model.drop_vars(
-            ["utc_offset", "averaging_period", "first_time", "last_time"], errors="ignore"
-        )
+        of_own_times = ["utc_offset", "averaging_period", "first_time", "last_time"]
+        model = model.drop_vars(of_own_times, errors="ignore")
         if all(values.chunks is None for values in measured.values()):
             model = model.compute()
         averaged = {

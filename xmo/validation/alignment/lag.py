@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xmo.errors import warn
+from xmo.errors import Advice, phrase, warn
 from xmo.labelled.clock import HOUR
 from xmo.labelled.series import whole_series
 from xmo.physics.arrays import Array
@@ -19,6 +19,7 @@ _LONGEST_INTERVAL = 6 * HOUR
 _FEWEST, _MOST = 24, 4000
 #: A correlation has to be this strong to say anything, and to gain this much from a lag.
 _TELLING, _LEAST_GAIN = 0.3, 0.005
+_ON_LAND = phrase("{}.", Advice("land=True", "--model-option land=true"))
 
 
 def _correlation(x: Array, y: Array) -> float:
@@ -45,16 +46,15 @@ class LagCheck:
         group, site = np.broadcast_to(group, outer), np.broadcast_to(site, outer)
         for place in np.ndindex(outer):
             if doubt := self._doubt(estimate[place], observation[place], int(group[place])):
-                warn(
-                    f"{f'At {site[place]}, the' if site[place] else 'The'} {self.flux} of {self.subject} {doubt}"
-                )
+                start = f"At {site[place]}, the" if site[place] else "The"
+                warn(f"{start} {self.flux} of {self.subject} " + doubt)
         return estimate
 
     def _doubt(self, estimate: Array, observation: Array, group: int) -> str | None:
         records, shared = self.records[group], self.shared[group]
         estimate = estimate[shared.positions]
         if estimate.size and np.isnan(estimate).all():
-            return "has no value in the common period. If its cell is at sea, open the model with land=True."
+            return "has no value in the common period. If its cell is at sea, open the model with " + _ON_LAND
 
         def observed_at(intervals: Intervals, lag: int) -> Array:
             shares = weights(records, intervals.shifted(-lag), whole=True)
@@ -76,8 +76,7 @@ class LagCheck:
         if -now > max(best, _TELLING):
             return (
                 f"runs against the observed one (r = {now:.2f}), and xmo's heat fluxes are positive upward. Check its "
-                "sign, which positive= of open_model sets."
-            )
+            ) + phrase("sign, which {} sets.", Advice("positive= of open_model", "--model-option positive="))
         noise = 2 * (1 - best**2) / np.sqrt(sample.size)
         if best < _TELLING or best - now < max(_LEAST_GAIN, noise):
             return None

@@ -10,10 +10,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from xmo.physics import arrays
 from xmo.physics.arrays import Array
 
-#: The values that a day needs, at the least.
-FEWEST = 3
+FEWEST = 3  # values that a median needs in order to outvote one
+PEAK, TROUGH = 0.95, 0.05  # the quantiles that stand for a day's extremes, without a spike or two
+MAD = 1.48  # the standard deviation of normal noise over its median absolute deviation
+#: The standard errors from which a step is no chance, in under `LONG` days and in more, which offer more chances.
+STEP_ERRORS, STEP_ERRORS_LONG, LONG = 7, 9, 60
+STEP_KEPT = 0.7  # the share of the least step by which the whole period after it must still depart
+DRIFT_DAYS, DRIFT_PARTS = 15, 12  # a drift outlasts a spell of weather, and is seen in so many parts
+DRIFT_ERRORS = 5  # times the scatter about its line, which the curve of a season does not reach
+
+
+class Limit(NamedTuple):
+    """A day beyond `wrong` votes for a fault, and one beyond `right` against it. Between the two it abstains."""
+
+    wrong: float
+    right: float
 
 
 def only(values: Array, where: Array) -> Array:
@@ -21,23 +35,20 @@ def only(values: Array, where: Array) -> Array:
 
 
 def quantile(values: Array, share: float, fewest: int = FEWEST) -> Array:
-    """Along the last axis, without NaN. It is many times quicker than `numpy.nanquantile`."""
-    if not values.shape[-1]:
-        return np.full(values.shape[:-1], np.nan)
-    ordered = np.sort(values, axis=-1).reshape(-1, values.shape[-1])  # with NaN last
-    count, rows = np.count_nonzero(~np.isnan(ordered), axis=-1), np.arange(len(ordered))
-    place = share * (count - 1)
-    middle = (ordered[rows, np.floor(place).astype(int)] + ordered[rows, np.ceil(place).astype(int)]) / 2
-    return only(middle, count >= fewest).reshape(values.shape[:-1])
+    return arrays.quantile(values, share, fewest)
 
 
 def median(values: Array, fewest: int = FEWEST) -> Array:
     return quantile(values, 0.5, fewest)
 
 
+def peak(values: Array, fewest: int = FEWEST) -> Array:
+    return quantile(values, PEAK, fewest)
+
+
 def typical(values: Array, share: float = 0.5) -> float:
     """The median of all values, or another quantile."""
-    return float(quantile(np.ravel(values), share, 1))
+    return float(arrays.quantile(np.ravel(values), share))
 
 
 def against_the_rest(values: Array, days: slice, share: float = 0.5) -> float:
@@ -57,10 +68,13 @@ def mean(values: Array, fewest: int = FEWEST) -> Array:
     return only(np.nansum(values, axis=-1) / count, count >= fewest)
 
 
+def anomaly(values: Array, fewest: int = FEWEST) -> Array:
+    return values - mean(values, fewest)[..., np.newaxis]
+
+
 def correlation(first: Array, second: Array, fewest: int) -> Array:
     both = np.isfinite(first + second)
-    x, y = (only(values, both) for values in (first, second))
-    x, y = x - mean(x, fewest)[..., np.newaxis], y - mean(y, fewest)[..., np.newaxis]
+    x, y = anomaly(only(first, both), fewest), anomaly(only(second, both), fewest)
     return mean(x * y) / np.sqrt(mean(x * x) * mean(y * y))
 
 
@@ -120,21 +134,18 @@ def steps(values: Array, dates: Array, least: float, width: int = 9, span: float
     The days on both sides must lie within `span` days, or the seasons would pass for steps.
     """
     days = np.flatnonzero(np.isfinite(values))
-    width = min(width, days.size // 5)
-    if width < FEWEST:
-        width = FEWEST
-        if days.size < 3 * FEWEST:
-            return []
+    if days.size < 3 * FEWEST:
+        return []
+    width = max(min(width, days.size // 5), FEWEST)
     known = values[days]
     windows = sliding_window_view(known, 2 * width)
     before, after = median(windows[:, :width]), median(windows[:, width:])
     jumps = after - before
     deviations = np.hstack([windows[:, :width] - before[:, None], windows[:, width:] - after[:, None]])
-    noise = np.maximum(1.48 * median(np.abs(deviations)), scatter(known))
+    noise = np.maximum(MAD * median(np.abs(deviations)), scatter(known))
     close = dates[days[2 * width - 1 :]] - dates[days[: len(windows)]] <= span
-    clear = close & (
-        np.abs(jumps) >= np.maximum(least, (7 if days.size < 60 else 9) * noise / np.sqrt(width))
-    )
+    errors = STEP_ERRORS if days.size < LONG else STEP_ERRORS_LONG
+    clear = close & (np.abs(jumps) >= np.maximum(least, errors * noise / np.sqrt(width)))
     # Medians see a step from several days away. The share of the days on the right side of halfway places it.
     sides = np.sign(windows - (before + after)[:, None] / 2) * np.sign(jumps)[:, None]
     sharpness = only(sides[:, width:].sum(axis=1) - sides[:, :width].sum(axis=1), clear)
@@ -155,6 +166,8 @@ def departures(
 
     Unless it is given, that is the level which the record starts and ends with, or else that of its longest period.
     """
+    if not found:
+        return
     edges = [0, *(step.day for step in found), values.size]
     parts = [slice(*ends) for ends in pairwise(edges)]
     levels = [typical(values[part]) for part in parts]
@@ -163,18 +176,18 @@ def departures(
     elif usual is None:
         usual = levels[int(np.argmax([np.isfinite(values[part]).sum() for part in parts]))]
     for part, level in zip(parts, levels, strict=True):
-        if abs(level - usual) >= 0.7 * least:
+        if abs(level - usual) >= STEP_KEPT * least:
             yield part, level - usual
 
 
 def drift(values: Array, dates: Array) -> float:
     """The change over the record along a Theil-Sen line, if that leaves little else to explain; otherwise 0."""
     days = np.flatnonzero(np.isfinite(values))
-    if days.size < 15:
+    if days.size < DRIFT_DAYS:
         return 0.0
-    parts = np.array_split(days, min(days.size // FEWEST, 12))
+    parts = np.array_split(days, min(days.size // FEWEST, DRIFT_PARTS))
     when, level = (np.array([typical(series[part]) for part in parts]) for series in (dates, values))
     first, second = np.triu_indices(len(parts), 1)
     slope = typical((level[second] - level[first]) / (when[second] - when[first]))
     change = slope * (dates[days[-1]] - dates[days[0]])
-    return float(change) if abs(change) > 5 * np.std(level - slope * when) else 0.0
+    return float(change) if abs(change) > DRIFT_ERRORS * np.std(level - slope * when) else 0.0

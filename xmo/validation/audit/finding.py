@@ -5,6 +5,8 @@ from typing import NamedTuple
 from xmo.physics.arrays import Array
 
 FAULT, DOUBT = "fault", "doubt"
+H, LE = "sensible_heat_flux", "latent_heat_flux"
+WHOLE = slice(None)
 
 
 class Finding(NamedTuple):
@@ -20,10 +22,6 @@ class Finding(NamedTuple):
     spoils: bool = True
 
 
-WHOLE = slice(None)
-
-
 def words(name: str) -> str:
     """An input's name in a sentence."""
-    short = {"sensible_heat_flux": "H", "latent_heat_flux": "LE", "friction_velocity": "u*"}
-    return short.get(name, name)
+    return {H: "H", LE: "LE", "friction_velocity": "u*"}.get(name, name)

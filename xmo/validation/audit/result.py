@@ -53,11 +53,12 @@ def headline(findings: xr.Dataset) -> str:
 def entries(findings: xr.Dataset) -> Iterator[tuple[str, str, str, str]]:
     """The severity, the subject, the period and the message of each finding."""
     places = [name for name in findings.coords if findings[name].dims == (FINDING,) and name != FINDING]
-    for row in findings.to_dataframe().to_dict("records"):
+    rows = findings.to_dataframe().to_dict("records")
+    for row, message in zip(rows, findings["message"].values.tolist(), strict=True):
         subject = ", ".join([*(str(row[name]) for name in places), row["variable"]]).removeprefix(", ")
-        form = "%Y-%m-%d" + " %H:%M" * ((row["end"] - row["start"]).days < 2)
+        form = "%Y-%m-%d %H:%M" if (row["end"] - row["start"]).days < 2 else "%Y-%m-%d"
         period = " to ".join(dict.fromkeys(row[end].strftime(form) for end in ("start", "end")))
-        yield row["severity"], f"{subject} ({row['check']})", period, row["message"]
+        yield row["severity"], f"{subject} ({row['check']})", period, message
 
 
 class Findings(xr.Dataset):
@@ -66,31 +67,22 @@ class Findings(xr.Dataset):
     __slots__ = ()
 
     def _is_list(self) -> bool:
-        return (
-            all(name in self and self[name].dims == (FINDING,) for name in _LONG_NAMES)
-            and len(self.dims) == 1
-        )
+        return set(self.dims) == {FINDING} and all(name in self and self[name].ndim for name in _LONG_NAMES)
 
     def _title(self) -> str:
         return f"Audit of {self.attrs.get('subject', 'the data')}: {headline(self)}"
 
-    def _footer(self) -> str:
-        more = self.sizes[FINDING] - _MOST
-        return (
-            f"{more} more are in .to_dataframe(). " * (more > 0)
-            + f"Examined: {self.attrs.get('examined', '')}."
-        )
+    def _footer(self, most: int | None = _MOST) -> str:
+        more = self.sizes[FINDING] - most if most else 0
+        examined = f"Examined: {self.attrs.get('examined', '')}."
+        return f"{more} more are in .to_dataframe(). {examined}" if more > 0 else examined
 
     def as_text(self, most: int | None = _MOST) -> str:
         lines = [self._title()]
         for severity, subject, period, message in entries(self.isel({FINDING: slice(most)})):
-            lines += [
-                "",
-                f"{severity}: {subject}, {period}",
-                textwrap.indent(textwrap.fill(message, _WIDTH), "  "),
-            ]
-        footer = self._footer() if most else f"Examined: {self.attrs.get('examined', '')}."
-        return "\n".join([*lines, "", textwrap.fill(footer, _WIDTH)])
+            text = textwrap.indent(textwrap.fill(message, _WIDTH), "  ")
+            lines.append(f"{severity}: {subject}, {period}\n{text}")
+        return "\n\n".join([*lines, textwrap.fill(self._footer(most), _WIDTH)])
 
     def __repr__(self) -> str:
         return self.as_text() if self._is_list() else super().__repr__()
@@ -109,30 +101,23 @@ class Findings(xr.Dataset):
 def as_findings(
     rows: Mapping[tuple[int, ...], Sequence[Row]],
     labels: Mapping[Hashable, Array],
-    unreadable: Mapping[str, str],
-    ticks: Array,
     examined: Sequence[str],
     ds: xr.Dataset,
+    keeps_advice: bool,
 ) -> Findings:
     """The rows of each tower, which `labels` name, as one table with the worst first."""
-    first, last = (ticks.min(), ticks.max()) if ticks.size else (0, 0)
-    common = [Row("unreadable", name, FAULT, first, last, 1.0, text) for name, text in unreadable.items()]
-    listed = [(tower, row) for tower, own in rows.items() for row in (*common, *own)]
+    listed = [(tower, row) for tower, own in rows.items() for row in own]
     listed.sort(key=lambda item: (item[1].severity != FAULT, -round(item[1].share, 2)))
     types: dict[str, Any] = {"start": "M8[us]", "end": "M8[us]", "share": float}
-    variables = {
-        name: (
-            FINDING,
-            np.array([getattr(row, name) for _, row in listed], types.get(name, str)),
-            {"long_name": text},
-        )
-        for name, text in _LONG_NAMES.items()
-    }
+    types["message"] = object if keeps_advice else str
+    variables = {}
+    for name, text in _LONG_NAMES.items():
+        column = np.array([getattr(row, name) for _, row in listed], types.get(name, str))
+        variables[name] = (FINDING, column, {"long_name": text})
     coords = {
         dim: (FINDING, values[[tower[axis] for tower, _ in listed]])
         for axis, (dim, values) in enumerate(labels.items())
     }
     subject = counted(len(rows), "site") if len(rows) != 1 else site_of(ds) or "the tower"
-    return Findings(
-        variables, coords, {**stored_attributes(), "subject": subject, "examined": ", ".join(examined)}
-    )
+    attrs = {**stored_attributes(), "subject": subject, "examined": ", ".join(examined)}
+    return Findings(variables, coords, attrs)

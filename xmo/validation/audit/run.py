@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xmo.errors import XmoError
+from xmo.errors import Advice, Message, XmoError
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
 from xmo.labelled.clock import civil_ticks, clock_of
@@ -28,6 +28,7 @@ from xmo.validation.audit.tower import MEASURED, TICKS, Tower
 
 Check = Callable[[Tower], Iterable[Finding]]
 _HEIGHTS = ("height", "measurement_height", *SENSOR_HEIGHTS, "elevation", "emissivity")
+_SHORT = {"lat": "latitude", "lon": "longitude"}
 
 
 @dataclass(frozen=True)
@@ -72,23 +73,18 @@ class Job(NamedTuple):
     time: Hashable
     auditor: Auditor
     #: The error of each input that cannot be read.
-    unreadable: dict[str, str]
+    unreadable: Mapping[str, str]
 
 
 def _position(ds: xr.Dataset) -> dict[str, Input]:
     """Latitude, longitude and the clock's offset from UTC, from variables or attributes."""
     found: dict[str, Input] = {}
-    for name, keys in {
-        "latitude": ("latitude", "lat"),
-        "longitude": ("longitude", "lon"),
-        "utc_offset": ("utc_offset",),
-    }.items():
-        for key in keys:
-            variable = strip(ds.variables[key])[0] if key in ds.variables else None
-            if variable is None and (number := units.split_quantity(str(ds.attrs.get(key)) + " h")):
-                variable = xr.Variable((), float(number[0]))
-            if variable is not None and variable.dtype.kind in "fiu":
-                found.setdefault(name, as_input(variable.to_base_variable(), key))
+    for key in ("latitude", "longitude", "utc_offset", *_SHORT):
+        variable = strip(ds.variables[key])[0] if key in ds.variables else None
+        if variable is None and (number := units.split_quantity(str(ds.attrs.get(key)) + " h")):
+            variable = xr.Variable((), float(number[0]))
+        if variable is not None and variable.dtype.kind in "fiu":
+            found.setdefault(_SHORT.get(key, key), as_input(variable.to_base_variable(), key))
     return found
 
 
@@ -109,7 +105,7 @@ def resolve(ds: xr.Dataset, keywords: Mapping[str, Any]) -> Job:
         except XmoError as error:
             if name in keywords:
                 raise
-            unreadable[name] = str(error)
+            unreadable[name] = Message(error)
     if "height" not in found:
         found = {name: item for name, item in found.items() if source.vertical not in item.variable.dims}
     series = [
@@ -117,10 +113,12 @@ def resolve(ds: xr.Dataset, keywords: Mapping[str, Any]) -> Job:
     ]
     if not series and not unreadable:
         raise XmoError(
-            "Cannot audit: the Dataset has no measurement that xmo knows. ds.mo.describe() says what it looks for."
+            "Cannot audit: the Dataset has no measurement that xmo knows. {} says what it looks for.",
+            Advice("ds.mo.describe()", "xmo describe"),
         )
+    keys = {name: item.source if item.source in source.ds.variables else name for name, item in found.items()}
     sources = {
-        name: (item.source, item.conversion._replace(unit=item.spelling)) for name, item in found.items()
+        name: (keys[name], item.conversion._replace(unit=item.spelling)) for name, item in found.items()
     }
     for name in found.keys() & set(OBSERVED):
         if (filled := source.filled(found[name])) is not None:
@@ -131,16 +129,14 @@ def resolve(ds: xr.Dataset, keywords: Mapping[str, Any]) -> Job:
     return Job(source, found, clock.dim, Auditor(config, sources), unreadable)
 
 
-def findings_of(job: Job, outcomes: xr.Variable) -> xr.Dataset:
-    """The table of the outcomes of all towers."""
-    rows = {tower: outcome.rows for tower, outcome in np.ndenumerate(outcomes.values)}
+def audit(ds: xr.Dataset, keywords: Mapping[str, Any], *, keeps_advice: bool = False) -> xr.Dataset:
+    """See `ds.mo.audit`. With `keeps_advice` each message is still a `Message`, for the command line to word."""
+    job = resolve(ds, keywords)
+    outcomes = per_tower(job.auditor, job.inputs, job.time, {}).compute()
+    ticks = civil_ticks(clock_of(job.source.ds, "audit").times)
+    whole = ticks.min(), ticks.max(), 1.0
+    common = [Row("unreadable", name, FAULT, *whole, text) for name, text in job.unreadable.items()]
+    rows = {tower: [*common, *outcome.rows] for tower, outcome in np.ndenumerate(outcomes.values)}
     labels = {dim: job.source.ds[dim].values for dim in outcomes.dims}
     examined = [name for name in job.inputs if name in MEASURED]
-    ticks = civil_ticks(clock_of(job.source.ds, "audit").times)
-    return as_findings(rows, labels, job.unreadable, ticks, examined, job.source.ds)
-
-
-def audit(ds: xr.Dataset, keywords: Mapping[str, Any]) -> xr.Dataset:
-    """See `ds.mo.audit`."""
-    job = resolve(ds, keywords)
-    return findings_of(job, per_tower(job.auditor, job.inputs, job.time, {}).compute())
+    return as_findings(rows, labels, examined, job.source.ds, keeps_advice)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from xmo.errors import Advice, Keyword, phrase
 from xmo.labelled.blockwise import Block
 from xmo.labelled.clock import DAY, HOUR, SECOND
 from xmo.labelled.observations import possible
@@ -19,6 +20,7 @@ from xmo.physics.similarity.families import DEFAULT_FAMILY, FAMILIES
 from xmo.physics.surface.roughness import BARE_SOIL
 from xmo.validation.audit import daily
 from xmo.validation.audit.daily import only
+from xmo.validation.audit.finding import H
 
 #: The inputs that an instrument measures.
 MEASURED = tuple(
@@ -28,8 +30,15 @@ MEASURED = tuple(
     or name in ("surface_temperature", "longwave_out", "longwave_in")
 )
 TICKS = "ticks"
-#: rho cp of air (J/m^3/K), as nearly as a check needs it.
-HEAT_CAPACITY = 1200.0
+SCREEN = Advice("screen(audit=True)", Keyword("audit", True))
+HEAT_CAPACITY = 1200.0  # rho cp of air (J/m^3/K), as nearly as a check needs it
+#: Days (K) on which no snow lies on a sensor, on which little lies on the ground, and on which none melts.
+FROST_FREE, THAWED, WARM = air.FREEZING + 1, air.FREEZING + 3, air.FREEZING + 5
+#: Shortwave (W/m^2) that may be an offset, that dwarfs one, that drives the fluxes, and that needs a clear sky.
+NIGHT, DAYLIGHT, SUNNY, HIGH_SUN = 10.0, 100.0, 150.0, 300.0
+KILOWATTS = 1.2  # no flux is larger in kW/m^2
+LONGWAVE_LOSS, ABSORBED = 30.0, 0.8  # net radiation is about 0.8 of the shortwave, less 30 W/m^2
+NEAR_NEUTRAL = (-0.3, 0.1)  # zeta, within which the published psi_m agree
 
 
 class Tower:
@@ -97,6 +106,9 @@ class Tower:
             return np.full(self.position.shape, np.nan)
         return self._series[name][self._main_level(name)]
 
+    def first_of(self, *names: str) -> str | None:
+        return next((name for name in names if name in self), None)
+
     def sound(self, name: str) -> Array:
         """An input without its impossible values."""
         return possible(self[name], name)
@@ -109,16 +121,15 @@ class Tower:
 
     def profile(self, name: str) -> list[tuple[float, Array]]:
         """The height and the values of each level above the canopy, from the lowest up."""
-        if len(self._series.get(name, ())) < 2:
-            return []
         floor = np.nan_to_num(daily.typical(self.surface.canopy))
-        pairs = zip(self.heights(name), self._series[name], strict=True)
+        pairs = zip(self.heights(name), self._series.get(name, ()), strict=False)
         return sorted(((z, v) for z, v in pairs if z > floor and not np.isnan(v).all()), key=lambda p: p[0])
 
     def heights(self, name: str) -> Array:
-        return (
-            daily.median(self._block["height"], 1) if len(self._series.get(name, ())) > 1 else shared(np.nan)
-        )
+        return daily.median(self._block["height"], 1) if self._is_profile(name) else shared(np.nan)
+
+    def _is_profile(self, name: str) -> bool:
+        return len(self._series.get(name, ())) > 1
 
     def _stated_height(self, name: str) -> tuple[str, Array]:
         sensor = "wind" if "wind" in name else "humidity" if name in HUMIDITY else "temperature"
@@ -142,7 +153,7 @@ class Tower:
     def height(self, name: str) -> tuple[str, Array]:
         """The input that says how high `tower[name]` is measured, and that height above d."""
         key, height = self._stated_height(name)
-        if len(self._series.get(name, ())) > 1:
+        if self._is_profile(name):
             height = self.heights(name)[[self._main_level(name)]]
         return key, self.on_grid(height - self.surface.displacement)
 
@@ -156,10 +167,23 @@ class Tower:
         return self.config.surface == "land" and not daily.typical(self.surface.roughness, 0.9) <= BARE_SOIL
 
     @property
+    def shortwave(self) -> Array:
+        """Shortwave radiation, or what PPFD says of it."""
+        return fill(self.sound("shortwave_in"), self.sound("ppfd") / air.PHOTONS_PER_JOULE)
+
+    @property
     def sun(self) -> Array:
-        """Shortwave radiation, or what PPFD or net radiation say of it."""
-        measured = fill(self.sound("shortwave_in"), self.sound("ppfd") / air.PHOTONS_PER_JOULE)
-        return fill(measured, np.maximum(self.sound("net_radiation") + 30, 0) / 0.8)
+        """The same, or else what net radiation says of it."""
+        return fill(self.shortwave, np.maximum(self.sound("net_radiation") + LONGWAVE_LOSS, 0) / ABSORBED)
+
+    @property
+    def day_temperature(self) -> Array:
+        return daily.median(self.sound("air_temperature"))
+
+    @property
+    def log_height(self) -> Array:
+        """ln(z/z0m) of the anemometer, by the geometry that was given."""
+        return np.log(self.height("wind_speed")[1] / self.on_grid(self.surface.roughness))
 
     @property
     def net_radiation(self) -> Array:
@@ -185,18 +209,18 @@ class Tower:
         """k U/u* + psi_m, which is ln(z/z0m), for the windier records near neutral."""
         wind, speed = self.sound("wind_speed"), self.sound("friction_velocity")
         height = fill(self.height("wind_speed")[1], 10.0)
-        buoyancy = air.GRAVITY / 288 * self.sound("sensible_heat_flux") / HEAT_CAPACITY
+        buoyancy = air.GRAVITY / 288 * self.sound(H) / HEAT_CAPACITY
         # Without H, the windiest records are taken as neutral.
-        windy = speed > daily.typical(speed, 0.3 if "sensible_heat_flux" in self else 0.7)
-        zeta = (
-            -self.config.von_karman * height * buoyancy / speed**3
-            if "sensible_heat_flux" in self
-            else 0 * wind
-        )
-        near = windy & (zeta > -0.3) & (zeta < 0.1) & (wind > 0)
+        windy = speed > daily.typical(speed, 0.3 if H in self else 0.7)
+        zeta = -self.config.von_karman * height * buoyancy / speed**3 if H in self else 0 * wind
+        near = windy & (zeta > NEAR_NEUTRAL[0]) & (zeta < NEAR_NEUTRAL[1]) & (wind > 0)
         correction = np.zeros(wind.shape)
         correction[near] = FAMILIES[DEFAULT_FAMILY].psi_m(zeta[near])
         return only(self.config.von_karman * wind / speed + correction, near)
+
+    def periods(self, wrong: Array, right: Array, least: float | None = None) -> Iterator[slice]:
+        """The runs of days in which the `wrong` ones outvote the `right` ones by `least`."""
+        return daily.periods(daily.votes(wrong, right), least or self.least)
 
     def correct(self, values: Array, days: slice, right: Array | float = np.nan) -> None:
         """Put the `right` values into a series for some days. A fault starts at any hour, so their ends are blanked."""
@@ -207,15 +231,26 @@ class Tower:
 
     def remedy(self, days: slice, fix: str) -> str:
         """The `fix`, which is for the whole record, as it applies to some days."""
-        if days.indices(self.dates.size)[:2] == (0, self.dates.size):
-            return fix
-        return "Correct that period, or leave it out with screen(audit=True)."
+        whole = days.indices(self.dates.size)[:2] == (0, self.dates.size)
+        return fix if whole else phrase("Correct that period, or leave it out with {}.", SCREEN)
+
+    def flip(self, name: str, days: slice) -> str:
+        """Change an input's sign for some days, and say how the user does so."""
+        for _, values in self.levels(name):
+            self.correct(values, days, -values)
+        return self.remedy(days, f"Use ds.mo.assign({name}=-{self.source(name)}).")
+
+    def swap(self, first: str, second: str, days: slice) -> str:
+        """Exchange two inputs for some days, and say how the user does so."""
+        before = self[first].copy()
+        self.correct(self[first], days, self[second])
+        self.correct(self[second], days, before)
+        fix = f"Use ds.mo.assign({first}={self.source(second)}, {second}={self.source(first)})."
+        return "They seem to be swapped. " + self.remedy(days, fix)
 
     def source(self, name: str) -> str:
         """The input as a user would write it in a call."""
-        key = self.sources[name][0]
-        key = name if key.startswith("the DataArray") else key
-        return f'ds["{key}"]'
+        return f'ds["{self.sources[name][0]}"]'
 
     def shown(self, name: str, value: float) -> str:
         """A value in SI, in the unit that the user gave."""

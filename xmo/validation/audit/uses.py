@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xmo.errors import XmoError, XmoWarning, warn
+from xmo.errors import Advice, Message, XmoError, XmoWarning, phrase, warn
 from xmo.labelled.blockwise import Block
 from xmo.labelled.clock import DAY, civil_ticks, clock_of
 from xmo.labelled.inputs import Input
@@ -21,18 +21,13 @@ from xmo.methods.read import quantities
 from xmo.physics.arrays import Array
 from xmo.validation.audit import checks
 from xmo.validation.audit.finding import FAULT
-from xmo.validation.audit.result import entries
+from xmo.validation.audit.result import counted, entries
 from xmo.validation.audit.run import Auditor, Job, Outcome, audit, resolve
 from xmo.validation.audit.tower import TICKS
 
 #: What similarity theory starts from, and what a residual or a closed balance takes too.
-MEANS = (
-    *quantities.WIND_INPUTS,
-    "air_temperature",
-    "air_pressure",
-    *HUMIDITY,
-    *quantities.SURFACE_TEMPERATURE_INPUTS,
-)
+_AIR = (*quantities.WIND_INPUTS, "air_temperature", "air_pressure", *HUMIDITY)
+MEANS = (*_AIR, *quantities.SURFACE_TEMPERATURE_INPUTS)
 ENERGY = ("net_radiation", *quantities.RADIATION_PARTS, "ground_heat_flux")
 #: The warning looks at so many stretches of so many days, at so many towers at most.
 _STRETCHES, _DAYS, _TOWERS = 6, 6, 16
@@ -40,6 +35,9 @@ _STRETCHES, _DAYS, _TOWERS = 6, 6, 16
 _LEAST_SHARE = 0.1
 #: `describe` audits so many records at most, which is some thirty site-years.
 _MOST_DESCRIBED = 500_000
+#: Over a day's records or more, even a poor estimate does not correlate so badly.
+_OPPOSED, _FEWEST = -0.7, 24
+_AUDIT = Advice("ds.mo.audit()", "xmo audit")
 
 
 @dataclass(frozen=True)
@@ -71,17 +69,15 @@ def described_faults(ds: xr.Dataset, keywords: Mapping[str, Any]) -> tuple[str, 
         job = resolve(ds, keywords)
     except XmoError:  # describe says what is missing
         return ()
-    if (
-        len(_in_memory(job.inputs)) < len(job.inputs)
-        or prod(_towers(job).values()) * ds.sizes[job.time] > _MOST_DESCRIBED
-    ):
-        return ("Not looked for, as the data are lazy or large. ds.mo.audit() does that.",)
-    found = audit(ds, keywords)
+    records = prod(_towers(job).values()) * ds.sizes[job.time]
+    if len(_in_memory(job.inputs)) < len(job.inputs) or records > _MOST_DESCRIBED:
+        return (phrase("Not looked for, as the data are lazy or large. {} does that.", _AUDIT),)
+    found = audit(ds, keywords, keeps_advice=True)
     faults = found.isel(finding=(found["severity"] == FAULT) & (found["check"] != "unreadable"))
-    lines = [f"{subject}, {period}: {message}" for _, subject, period, message in entries(faults)]
+    lines = [f"{subject}, {period}: " + message for _, subject, period, message in entries(faults)]
     doubts = int((found["severity"] != FAULT).sum())
-    more = f" ds.mo.audit() lists {doubts} doubt{'s' * (doubts > 1)}." * (doubts > 0)
-    return (*lines, *[more.strip()] * bool(more)) if lines else (f"None found.{more}",)
+    more = [phrase("{} lists {}.", _AUDIT, counted(doubts, "doubt"))] if doubts else []
+    return (*lines, *more) if lines else (Message(" ").join(["None found.", *more]),)
 
 
 def is_gross(check: str, variable: str, share: float, names: tuple[str, ...] = (*OBSERVED, *MEANS)) -> bool:
@@ -165,14 +161,13 @@ def warn_of_gross_faults(
         return False
     if chosen is not None and chosen.chunks is not None:
         return False
-    names = (*OBSERVED, *MEANS * means, *ENERGY * energy)
-    messages = list(
-        dict.fromkeys(_at_towers(job, xr.Variable((), True) if chosen is None else chosen, names))
-    )
-    if messages:
-        more = [f"and {len(messages) - 4} more."] * (len(messages) > 4)
-        title = "The data have faults that make this result meaningless. ds.mo.audit() gives their periods."
-        warn("\n- ".join([title, *messages[:4], *more]))
+    names = (*OBSERVED, *(MEANS if means else ()), *(ENERGY if energy else ()))
+    chosen = xr.Variable((), True) if chosen is None else chosen
+    if messages := list(dict.fromkeys(_at_towers(job, chosen, names))):
+        more = [f"and {len(messages) - 4} more."] if len(messages) > 4 else []
+        title = "The data have faults that make this result meaningless. "
+        title += phrase("{} gives their periods.", _AUDIT)
+        warn(Message("\n- ").join([title, *messages[:4], *more]))
     return bool(messages)
 
 
@@ -191,9 +186,8 @@ def warn_before_comparing(
 def warn_of_opposite_signs(scores: xr.Dataset) -> None:
     """Where sound observations and the estimates run against each other, the estimates have the other sign."""
     if scores["r"].chunks is None:
-        opposed = (
-            scores["r"].where((scores["r"] < -0.7) & (scores["n"] >= 24)).min(set(scores.dims) - {"flux"})
-        )
+        r = scores["r"].where(scores["n"] >= _FEWEST)
+        opposed = r.where(r < _OPPOSED).min(set(scores.dims) - {"flux"})
         if names := [str(name) for name in opposed.dropna("flux")["flux"].values]:
             warn(
                 f"The estimates of {' and '.join(names)} run against the observations (r = {opposed.min():.2f}). "

@@ -16,9 +16,9 @@ from typing import get_args
 import numpy as np
 import xarray as xr
 
-from xmo.errors import XmoError
+from xmo.errors import Keyword, Message, XmoError, phrase
 from xmo.io.weather_models.fields import HEAT_FLUXES, Field, Header, ModelFormat, When
-from xmo.io.weather_models.options import ModelStamp
+from xmo.io.weather_models.options import LOCAL, ModelStamp
 from xmo.labelled import units
 from xmo.labelled.vocabulary import HUMIDITY, OBSERVED, TERMS
 
@@ -84,15 +84,17 @@ _STANDARD_NAMES = {
 #: The ranks of a variable that the user names, and of one that is known by its standard_name alone.
 _NAMED, _BY_STANDARD_NAME = -1, 10
 
-_ASK_STAMP = (
-    f"what a time marks. Pass stamp= as one of {', '.join(map(repr, get_args(ModelStamp)))}. A run that keeps the "
-    "times of PLUMBER2's forcing has 'start'."
+_ASK_STAMP = phrase(
+    "what a time marks. Pass {stamp=} as one of {}. A run that keeps the times of PLUMBER2's forcing has 'start'.",
+    ", ".join(map(repr, get_args(ModelStamp))),
 )
-_ASK_SIGN = (
-    "the sign of the heat fluxes. Pass positive='up' if they are positive away from the surface, or 'down'."
+_ASK_SIGN = phrase(
+    "the sign of the heat fluxes. Pass {positive=} if they are positive away from the surface, or 'down'.",
+    positive="up",
 )
-_ASK_CLOCK = (
-    "its clock. Pass utc_offset='local' if that is the tower's, as in PLUMBER2, or utc_offset=0 for UTC."
+_ASK_CLOCK = phrase(
+    "its clock. Pass {} if that is the tower's, as in PLUMBER2, or {} for UTC.",
+    *(Keyword("utc_offset", offset) for offset in (LOCAL, 0)),
 )
 
 
@@ -121,11 +123,8 @@ def _method(header: Header, name: str) -> str | None:
     text = re.sub(r"\(.*?\)", "", str(header.ds.variables[name].attrs.get("cell_methods", ""))).lower()
     axis = re.escape(str(header.stamps.dim).lower()) if header.stamps else "time"
     methods = re.findall(rf"\b(?:time|{axis})\s*:\s*(?:\w+:\s*)*(\w+)", text)
-    return (
-        next((method for method in methods if method not in ("mean", "point")), methods[-1])
-        if methods
-        else None
-    )
+    others = (method for method in methods if method not in ("mean", "point"))
+    return next(others, methods[-1] if methods else None)
 
 
 def _when(header: Header, quantity: str, name: str) -> When | None:
@@ -144,10 +143,8 @@ def _when(header: Header, quantity: str, name: str) -> When | None:
 
 def _positive(header: Header, name: str) -> str | None:
     """The direction in which a heat flux is positive, if the file says. GRIB's converters say it wrongly."""
-    attrs, convention = (
-        header.ds.variables[name].attrs,
-        str(header.ds.attrs.get("SurfSgn_convention")).lower(),
-    )
+    attrs = header.ds.variables[name].attrs
+    convention = str(header.ds.attrs.get("SurfSgn_convention")).lower()
     if any(str(key).startswith("GRIB_") for key in attrs):
         return None
     words = re.findall(r"(up|down)ward", f"{attrs.get('standard_name')} {attrs.get('long_name')}".lower())
@@ -167,9 +164,7 @@ def _candidates(header: Header, names: dict[str, str]) -> list[tuple[str, str, i
     settled = {*named, *(quantity for quantity, _, _ in found)}
     for name, variable in ds.variables.items():
         quantity = _STANDARD_NAMES.get(str(variable.attrs.get("standard_name")).strip())
-        aloft = any(
-            own.attrs.get("standard_name") == "air_pressure" for own in _coordinates(header, str(name))
-        )
+        aloft = "air_pressure" in (own.attrs.get("standard_name") for own in _coordinates(header, str(name)))
         layered = quantity not in OBSERVED and bool(header.surplus_dims(str(name)))
         if quantity and quantity not in settled and not (aloft or layered):
             found.append((quantity, str(name), _BY_STANDARD_NAME))
@@ -180,21 +175,21 @@ def _fields(header: Header, names: dict[str, str], questions: list[str]) -> list
     fields = []
     for quantity, name, rank in _candidates(header, names):
         when, positive = _when(header, quantity, name), header.options.positive or _positive(header, name)
-        questions += [_ASK_STAMP] * (when is None) + [_ASK_SIGN] * (quantity in HEAT_FLUXES and not positive)
+        if when is None:
+            questions.append(_ASK_STAMP)
+        if quantity in HEAT_FLUXES and not positive:
+            questions.append(_ASK_SIGN)
         sign = header.upward(positive or "up") if quantity in HEAT_FLUXES else 1.0
         height = _height(header, name) if quantity in _IN_THE_AIR else None
         try:
-            fields.append(
-                header.field(quantity, name, when or "instant", sign=sign)._replace(rank=rank, height=height)
-            )
+            field = header.field(quantity, name, when or "instant", sign=sign)
+            fields.append(field._replace(rank=rank, height=height))
         except XmoError as error:
             if quantity in OBSERVED or rank == _NAMED:
                 raise
-            header.notes.append(f"{name} was left out. {error}")
+            header.notes.append(phrase("{} was left out. {}", name, error))
     if questions:
-        raise XmoError(
-            f"{header.source} does not say" + "".join(f"\n- {q}" for q in dict.fromkeys(questions))
-        )
+        raise XmoError(Message("\n- ").join([f"{header.source} does not say", *dict.fromkeys(questions)]))
     return fields
 
 
@@ -208,16 +203,13 @@ def _alma_offset(header: Header) -> float | None:
     if str(attrs.get("coordinate")).startswith("LOC"):
         return np.nan
     zoned = re.search(r"(UTC|GMT|Z|:\d\d ?[+-]\d\d?(:?\d\d)?)$", str(attrs.get("units")).strip())
-    return (
-        0.0
-        if zoned or header.cell_dims or not attrs or str(attrs.get("coordinate")).startswith("GMT")
-        else None
-    )
+    on_utc = zoned or header.cell_dims or not attrs or str(attrs.get("coordinate")).startswith("GMT")
+    return 0.0 if on_utc else None
 
 
 def _alma_fields(header: Header) -> list[Field]:
     unknown = header.options.utc_offset is None and _alma_offset(header) is None
-    return _fields(header, _ALMA_NAMES, [_ASK_CLOCK] * unknown)
+    return _fields(header, _ALMA_NAMES, [_ASK_CLOCK] if unknown else [])
 
 
 CF = ModelFormat("CF", lambda ds: True, lambda header: _fields(header, _CMIP_NAMES, []), reach=250.0)

@@ -10,11 +10,14 @@
 No attribute tells these apart in all layouts, nor does the grid, which a request may choose. So the values do.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
-from xmo.errors import XmoError
-from xmo.io.weather_models.fields import HEAT_FLUXES, Accumulation, Field, Header, ModelFormat, Samples
+from xmo.errors import Keyword, XmoError, phrase
+from xmo.io.weather_models.fields import HEAT_FLUXES, Accumulation, Field, Header, ModelFormat, Sample
+from xmo.io.weather_models.options import ON_LAND
 from xmo.labelled import units
 from xmo.physics.arrays import Array
 
@@ -65,9 +68,10 @@ PRODUCTS = {
         3 * HOUR, "Sums cover the 3 h that end at the stamp, as in ERA5's ensemble."
     ),
 }
-_CHOICES = (
-    "Pass format='era5' if they cover the hour before each stamp, as in ERA5 and in ERA5-Land's time series for a "
-    "point; format='era5_land' if they run from 00 UTC; or format='era5_ensemble' if they cover three hours."
+_CHOICES = phrase(
+    "Pass {} if they cover the hour before each stamp, as in ERA5 and in ERA5-Land's time series for a point; {} if "
+    "they run from 00 UTC; or {} if they cover three hours.",
+    *(Keyword("format", product) for product in PRODUCTS),
 )
 
 
@@ -86,7 +90,8 @@ def _sum(header: Header, quantity: str, name: str, sign: float) -> Field:
     if quantity in HEAT_FLUXES and header.options.positive is None:
         raise XmoError(
             f"{name} in {header.source} is in {unit}, not in ECMWF's J m**-2, so it has been converted and its sign "
-            "is unknown. Pass positive='down' if that is still ECMWF's, or positive='up'."
+            + phrase("is unknown. Pass {positive=} if that is still ECMWF's, ", positive="down")
+            + phrase("or {positive=}.", positive="up")
         )
     return header.field(quantity, name, "rate", sign=sign)
 
@@ -95,10 +100,7 @@ def _fields(header: Header) -> list[Field]:
     def sign(quantity: str) -> float:
         return header.upward("down") if quantity in HEAT_FLUXES else 1.0
 
-    fields = [
-        header.field(quantity, name, "instant", unit=_STATE[quantity][1])._replace(height=_STATE[quantity][2])
-        for quantity, name, _ in header.find({quantity: row[0] for quantity, row in _STATE.items()})
-    ]
+    fields = header.instants(_STATE)
     fields += [_sum(header, quantity, name, sign(quantity)) for quantity, name, _ in header.find(_SUMS)]
     fields += [
         header.field(quantity, name, "rate", unit="W/m^2", sign=sign(quantity))._replace(rank=1)
@@ -141,41 +143,43 @@ def _check_sizes(quantity: str, stamps: Array, sums: Array, product: str) -> Non
     low, high = (50, 750) if quantity == "longwave_in" else (0.3, 1500)
     if largest > high or (0 < largest < low and stamps.size >= 24 and quantity != "shortwave_in"):
         raise XmoError(
-            f"Read as format={product!r}, {quantity} would reach {largest:.3g} W/m^2. Its sums have been converted, "
-            f"or are of another kind, such as those from the start of a forecast. {_CHOICES}"
+            phrase("Read as {format=}, {} would reach {:.3g} W/m^2. ", quantity, largest, format=product)
+            + "Its sums have been converted, or are of another kind, such as those from the start of a forecast. "
+            + _CHOICES
         )
 
 
-def _accumulation(samples: Samples, given: str | None) -> Accumulation:
-    stamps = next(iter(samples.values()))[0]
+def _accumulation(samples: Mapping[str, Sample], given: str | None) -> Accumulation:
+    stamps = next(iter(samples.values())).stamps
     step = np.diff(stamps).min(initial=28 * DAY)
     if step >= DAY and (given is None or step >= 28 * DAY):
         raise XmoError(
             "The files have at most one time a day. Daily and monthly statistics of ERA5 do not state what they "
-            f"cover, and xmo does not read them. If these are single hours: {_CHOICES}"
+            "cover, and xmo does not read them. If these are single hours: " + _CHOICES
         )
     empty = []
     for quantity in (name for name in (*_SUMS, "precipitation") if name in samples):
-        stamps, sums = samples[quantity][0], samples[quantity][1].values
+        stamps, sums = samples[quantity].stamps, np.asarray(samples[quantity].values)
         empty.append(bool(np.isnan(sums).all()))
-        if empty[-1] or samples[quantity][1].attrs["when"] == "rate" or quantity == "precipitation":
+        if empty[-1] or samples[quantity].when == "rate" or quantity == "precipitation":
             continue
         # H can add up to nothing over a day or two, and then shows no fall.
         seen = None if quantity == "sensible_heat_flux" and stamps.size < 96 else _by_midnight(stamps, sums)
         if given and seen and (given == "era5_land") != (seen == "era5_land"):
-            raise XmoError(f"The sums of {quantity} are those of format={seen!r}, not {given!r}. {_CHOICES}")
+            raise XmoError(
+                "The sums of {} are those of {format=}, not {!r}. {}", quantity, given, _CHOICES, format=seen
+            )
         if product := given or seen:
             _check_sizes(quantity, stamps, sums, product)
             return PRODUCTS[product]
     # Mean rates are ERA5's alone, and only its ensemble lacks the single hours.
-    if given or (step == HOUR and all(values.attrs["when"] == "rate" for _, values in samples.values())):
+    if given or (step == HOUR and all(sample.when == "rate" for sample in samples.values())):
         return PRODUCTS[given or "era5"]
-    at_sea = (
-        " Their first week is empty here, as ERA5-Land is at sea: land=True takes the nearest cell on land."
-    )
-    raise XmoError(
-        f"The files do not show what their sums or mean rates cover.{at_sea * all(empty)} {_CHOICES}"
-    )
+    problem = "The files do not show what their sums or mean rates cover. "
+    if all(empty):
+        problem += "Their first week is empty here, as ERA5-Land is at sea: "
+        problem += phrase("{} takes the nearest cell on land. ", ON_LAND)
+    raise XmoError(problem + _CHOICES)
 
 
 ERA5 = ModelFormat("ERA5", _recognise, _fields, accumulation=_accumulation)

@@ -57,11 +57,7 @@ def _starts_cold(header: Header) -> bool:
 
 def _fields(header: Header) -> list[Field]:
     ds, cold = header.ds, _starts_cold(header)
-    fields = [
-        header.field(quantity, name, "instant", unit=unit)._replace(height=height)
-        for quantity, (name, unit, height) in _INSTANTS.items()
-        if name in ds.variables
-    ]
+    fields = header.instants(_INSTANTS)
     signs = dict.fromkeys(HEAT_FLUXES, header.upward("up"))
     signs["ground_heat_flux"] = _GROUND_SIGN.get(ds.attrs.get("SF_SURFACE_PHYSICS", 0), 0.0)
     fields += [

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from xmo.physics import air
-from xmo.physics.arrays import Array, fill
+from xmo.errors import phrase
+from xmo.physics.arrays import Array
 from xmo.validation.audit import daily
 from xmo.validation.audit.daily import only
-from xmo.validation.audit.finding import DOUBT, FAULT, WHOLE, Finding, words
-from xmo.validation.audit.tower import Tower
+from xmo.validation.audit.finding import DOUBT, FAULT, LE, WHOLE, Finding, H, words
+from xmo.validation.audit.tower import DAYLIGHT, WARM, Tower
 
 SUNS = ("shortwave_in", "ppfd", "net_radiation")
 SURFACE = ("longwave_out", "surface_temperature")
-FLUXES = ("sensible_heat_flux", "latent_heat_flux")
+FLUXES = (H, LE)
 #: What answers a passing cloud within the same record.
 FOLLOWERS = (*SUNS, "shortwave_out", *SURFACE, *FLUXES)
 #: These have some inertia, and may answer up to half an hour late.
@@ -23,15 +23,20 @@ SLOW = (*SURFACE, "air_temperature", "relative_humidity")
 #: The hours by which a variable's daily course follows the sun's over land, at the least and at the most.
 PHASES = {
     "net_radiation": (-0.8, 0.8),
-    "sensible_heat_flux": (-4.5, 2.0),
-    "latent_heat_flux": (-3.0, 3.0),
+    H: (-4.5, 2.0),
+    LE: (-3.0, 3.0),
     "longwave_out": (-0.5, 5.0),
     "air_temperature": (-0.5, 7.0),
 }
-#: A shift against the sun (h) is reported from here on. Half an hour is the commonest.
-LEAST_SHIFT = 0.37
-#: The hours between which the sun culminates in the world's time zones.
-LOCAL_NOON = (10.5, 14.5)
+LEAST_SHIFT = 0.37  # against the sun (h): three quarters of the commonest, which is half an hour
+LOCAL_NOON = (10.5, 14.5)  # the hours between which the sun culminates in the world's time zones
+NOON_ERROR = 1.2  # the most (h) by which clouds move a single day's noon
+CLEAR_NOON = 500.0  # shortwave (W/m^2) under which the sun, and not the weather, makes the day's course
+TWILIGHT = (2, 15)  # shortwave (W/m^2): the night's noise, and what any dawn passes within minutes
+#: In chance correlations: the most that a day gains at a wrong lag, and that the days of a month add up to.
+CHANCE_GAIN, CHANCE_SUM = 0.6, 8
+LEANING = 1.5  # standard errors, which suffice for a lag that another variable has shown already
+IN_STEP = 0.08  # the mean correlation of the wiggles that even a noisy flux reaches
 
 
 class Lag(NamedTuple):
@@ -71,14 +76,13 @@ def _chance(tower: Tower) -> float:
 def _lags(tower: Tower, name: str, matches: Array) -> list[Lag]:
     """The periods in which a variable matches at some lag far better than chance would, and not as it stands."""
     days_in_all, reach = len(matches), matches.shape[1] // 2
-    gains = matches - matches[:, :1].clip(min=0) - 0.6 * _chance(tower)
-    least = _chance(tower) * (8 + 0.8 * np.log(max(days_in_all / 30, 1)))
+    gains = matches - matches[:, :1].clip(min=0) - CHANCE_GAIN * _chance(tower)
+    least = _chance(tower) * (CHANCE_SUM + 0.8 * np.log(max(days_in_all / 30, 1)))
     totals = np.cumsum(np.pad(gains, ((1, 0), (0, 0))), axis=0)
     evidence = (totals - np.minimum.accumulate(totals)).max(axis=0)  # of the best run of days at each lag
     found, free = [], np.ones(days_in_all, bool)
-    for records in sorted(
-        (k for k in range(-reach, reach + 1) if evidence[k] > least), key=lambda k: -evidence[k]
-    ):
+    likely = [k for k in range(-reach, reach + 1) if evidence[k] > least]
+    for records in sorted(likely, key=lambda k: -evidence[k]):
         for days in daily.periods(np.where(free, matches[:, records] - matches[:, 0], -1), least):
             there, here = matches[days, records].mean(), matches[days, 0].mean()
             # A flipped sign matches one record off, and so does a slow sensor.
@@ -115,7 +119,9 @@ def _together(tower: Tower, first: Lag, second: Lag) -> bool:
 def _companions(tower: Tower, group: list[Lag], matches: dict[str, Array]) -> list[Lag]:
     """The measured fluxes that share a known lag. For that, weaker evidence serves."""
     others = [name for name in FLUXES if name in matches and all(lag.name != name for lag in group)]
-    return [group[0]._replace(name=name) for name in others if _leaning(tower, matches[name], group[0]) > 1.5]
+    return [
+        group[0]._replace(name=name) for name in others if _leaning(tower, matches[name], group[0]) > LEANING
+    ]
 
 
 def _blamed(tower: Tower, lags: list[Lag], matches: dict[str, Array]) -> Iterator[Lag]:
@@ -126,12 +132,9 @@ def _blamed(tower: Tower, lags: list[Lag], matches: dict[str, Array]) -> Iterato
         group += _companions(tower, group, matches)
         names = {lag.name for lag in group}
         days = slice(min(lag.days.start for lag in group), max(lag.days.stop for lag in group))
-        in_step = [name for name in matches if name not in names and matches[name][days, 0].mean() > 0.08]
-        if (
-            len(names) > 1
-            and in_step
-            and ("air_temperature" in names or (len(in_step) == 1 and len(names) > 2))
-        ):
+        in_step = [name for name in matches if name not in names and matches[name][days, 0].mean() > IN_STEP]
+        outvoted = "air_temperature" in names or (len(in_step) == 1 and len(names) > 2)
+        if len(names) > 1 and in_step and outvoted:
             yield from (Lag(name, days, -group[0].records) for name in in_step if name != "air_temperature")
         else:
             yield from group
@@ -139,6 +142,10 @@ def _blamed(tower: Tower, lags: list[Lag], matches: dict[str, Array]) -> Iterato
 
 def _duration(hours: float) -> str:
     return f"{abs(hours) * 60:.0f} min" if abs(hours) < 1.5 else f"{abs(hours):.1f} h".replace(".0", "")
+
+
+def _later(hours: float) -> str:
+    return f"{_duration(hours)} {'later' if hours > 0 else 'earlier'}"
 
 
 def _shifted(tower: Tower, lag: Lag) -> Finding:
@@ -149,18 +156,17 @@ def _shifted(tower: Tower, lag: Lag) -> Finding:
         tower.correct(tower["longwave_in"], days)
     fix = tower.remedy(days, f"Use ds.mo.assign({name}={tower.source(name)}.shift(time={-records})).")
     message = (
-        f"{words(name)} shows passing clouds and gusts {_duration(records * tower.step)} "
-        f"{'later' if records > 0 else 'earlier'} than other sensors do. Its logger's clock, or what its time "
-        f"stamps mark, differs from theirs. {fix}"
+        f"{words(name)} shows passing clouds and gusts {_later(records * tower.step)} than other sensors do. Its "
+        "logger's clock, or what its time stamps mark, differs from theirs. "
     )
-    return Finding("clock", name, FAULT, days, message)
+    return Finding("clock", name, FAULT, days, message + fix)
 
 
 def _phase(tower: Tower, values: Array) -> Array:
     """The hour at which each day's first harmonic peaks. The day must be nearly whole."""
     waves = np.exp(2j * np.pi * tower.hour / 24)
     whole = np.isfinite(values).mean(axis=1) > 0.9
-    wave = np.nansum((values - daily.mean(values)[:, np.newaxis]) * waves, axis=1)
+    wave = np.nansum(daily.anomaly(values) * waves, axis=1)
     return only(np.angle(wave) * 12 / np.pi, whole & (np.abs(wave) > 0))
 
 
@@ -170,11 +176,10 @@ def _hours_apart(hours: Array | float) -> Array:
 
 def out_of_phase(tower: Tower) -> Iterator[Finding]:
     """Where there are no clouds to go by, a large shift still shows in the daily course of warm, sunny days."""
-    sun = next((name for name in SUNS if name in tower), None)
-    if sun is None or not tower.on_land or tower.step > 1:
+    if (sun := tower.first_of(*SUNS)) is None or not tower.on_land or tower.step > 1:
         return
-    warm = ~(daily.median(tower["air_temperature"]) < air.FREEZING + 5)
-    noon = only(_phase(tower, tower[sun]), warm & (daily.quantile(tower.sun, 0.95) > 500))
+    fine = ~(tower.day_temperature < WARM) & (daily.peak(tower.sun) > CLEAR_NOON)
+    noon = only(_phase(tower, tower[sun]), fine)
     for name in (name for name in PHASES if name in tower and name != sun):
         earliest, latest = PHASES[name]
         delay = _hours_apart(_phase(tower, tower[name]) - noon)
@@ -192,14 +197,14 @@ def _wind_or_sonic(tower: Tower, known: list[Lag]) -> Iterator[Lag]:
     """Where u* and the wind disagree, H tells which is shifted, for it comes from the same sonic as u*."""
     gusts = _weather(tower["wind_speed"])
     for lag in _lags(tower, "friction_velocity", _matches(gusts, tower["friction_velocity"])):
-        heat = _matches(_weather(tower.sun), tower["sensible_heat_flux"])
-        heat += _matches(_weather(tower.temperature_difference), tower["sensible_heat_flux"])
-        with_sonic = any(other.name == FLUXES[0] and _together(tower, lag, other) for other in known)
+        heat = _matches(_weather(tower.sun), tower[H])
+        heat += _matches(_weather(tower.temperature_difference), tower[H])
+        with_sonic = any(other.name == H and _together(tower, lag, other) for other in known)
         leaning = _leaning(tower, heat, lag)
-        if not with_sonic and leaning < -1.5:
+        if not with_sonic and leaning < -LEANING:
             yield Lag("wind_speed", lag.days, -lag.records)
         else:
-            along = FLUXES if leaning > 1.5 and not with_sonic else ()
+            along = FLUXES if leaning > LEANING and not with_sonic else ()
             yield from (lag._replace(name=name) for name in (lag.name, *along) if name in tower)
 
 
@@ -207,8 +212,7 @@ def between_variables(tower: Tower) -> Iterator[Finding]:
     """All sensors see a cloud, and both anemometers a gust, in the same record."""
     if not 1 / 12 <= tower.step <= 1:
         return
-    sun = next((name for name in SUNS if name in tower), None)
-    surface = next((name for name in SURFACE if name in tower), None)
+    sun, surface = tower.first_of(*SUNS), tower.first_of(*SURFACE)
     wiggles = _weather(tower[sun or "shortwave_in"])
     matches = {name: _matches(wiggles, tower[name]) for name in FOLLOWERS if name in tower and sun}
     lags = [lag for name in matches if name != sun for lag in _lags(tower, name, matches[name])]
@@ -219,8 +223,7 @@ def between_variables(tower: Tower) -> Iterator[Finding]:
     yield from [_shifted(tower, lag) for lag in lags]
 
     dryness = _matches(-_weather(tower["air_temperature"]), tower["relative_humidity"])
-    more = _lags(tower, "relative_humidity", dryness)
-    more += _wind_or_sonic(tower, lags)
+    more = [*_lags(tower, "relative_humidity", dryness), *_wind_or_sonic(tower, lags)]
     yield from [_shifted(tower, lag) for lag in more]
 
 
@@ -232,13 +235,12 @@ def equation_of_time(dates: Array) -> Array:
 
 def _noon(tower: Tower) -> Array:
     """The hour of each day's mean solar noon: midway between dawn and dusk, which clouds and hills hardly move."""
-    sun = fill(tower["shortwave_in"], tower["ppfd"] / air.PHOTONS_PER_JOULE)
-    night = daily.quantile(sun, 0.05)[:, np.newaxis]
-    daylight = np.clip(sun - night - 2, 0, 15)
-    dark = (night[:, 0] < 15) & ((daylight == 0).mean(axis=1) > 0.1)
-    return only(_phase(tower, daylight), dark & (daily.quantile(sun, 0.95) > 100)) + equation_of_time(
-        tower.dates
-    )
+    sun = tower.shortwave
+    night = daily.quantile(sun, daily.TROUGH)
+    daylight = np.clip(sun - night[:, np.newaxis] - TWILIGHT[0], 0, TWILIGHT[1])
+    sun_sets = (night < TWILIGHT[1]) & ((daylight == 0).mean(axis=1) > 0.1)
+    noon = only(_phase(tower, daylight), sun_sets & (daily.peak(sun) > DAYLIGHT))
+    return noon + equation_of_time(tower.dates)
 
 
 def _clock_time(hours: float) -> str:
@@ -253,35 +255,28 @@ def against_sun(tower: Tower) -> Iterator[Finding]:
         return
     zone = daily.median(tower.given("utc_offset"))
     expected = 12 + zone - daily.median(tower.given("longitude")) / 15
-    placed, middle = (
-        np.isfinite(expected).any(),
-        np.angle(np.nansum(np.exp(1j * np.pi * noon / 12))) * 12 / np.pi,
-    )
+    placed = np.isfinite(expected).any()
+    middle = np.angle(np.nansum(np.exp(1j * np.pi * noon / 12))) * 12 / np.pi
     late = _hours_apart(noon - (expected if placed else middle))
     # Median days are a month apart. Otherwise a long gap must not pass a drifting station for a step.
     span = max(75, 12 * daily.typical(np.diff(tower.dates, prepend=tower.dates[0])))
     steps = daily.steps(late, tower.dates, LEAST_SHIFT, width=15, span=span)
-    parts = list(daily.departures(late, steps, LEAST_SHIFT, 0.0 if placed else None))
-    for days, hours in parts if steps else ():
+    for days, hours in daily.departures(late, steps, LEAST_SHIFT, 0.0 if placed else None):
+        usual = "the longitude gives" if placed else "in the rest of the record"
+        cause = "on summer time, or set differently" if 0.75 < hours < 1.25 else "set differently"
+        message = f"The sun culminates {_later(hours)} than {usual}. The clock was {cause}. "
+        yield Finding("clock", "time", FAULT, days, message + "Shift the times of this period.")
+    hours, error = daily.typical(late), NOON_ERROR / np.sqrt(np.isfinite(late).sum())
+    if placed and not steps and abs(hours) > max(LEAST_SHIFT, error):
+        fix: str = phrase("Check those two, and {stamp=}.")
+        if hours > 0 and abs(hours - tower.step) < 0.2:
+            fix = "The stamps may mark the end of each interval: "
+            fix += phrase("open the file with {stamp=}.", stamp="end")
         message = (
-            f"The sun culminates {_duration(hours)} {'later' if hours > 0 else 'earlier'} than "
-            f"{'the longitude gives' if placed else 'in the rest of the record'}. The clock was "
-            f"{'on summer time, or ' * (0.75 < hours < 1.25)}set differently. Shift the times of this period."
+            f"The sun culminates {_later(hours)} than the longitude and the clock's offset from UTC give. "
         )
-        yield Finding("clock", "time", FAULT, days, message)
-    if (
-        placed
-        and not steps
-        and abs(hours := daily.typical(late)) > max(LEAST_SHIFT, 1.2 / np.sqrt(np.isfinite(late).sum()))
-    ):
-        stamps = abs(abs(hours) - tower.step) < 0.2
-        cause = "The stamps may mark the end of each interval: open the file with stamp='end'."
-        message = (
-            f"The sun culminates {_duration(hours)} {'later' if hours > 0 else 'earlier'} than the longitude and the "
-            f"clock's offset from UTC give. {cause if stamps and hours > 0 else 'Check those two, and stamp=.'}"
-        )
-        yield Finding("clock", "time", FAULT, WHOLE, message, spoils=False)
-    hour = (middle + daily.typical(late)) % 24
+        yield Finding("clock", "time", FAULT, WHOLE, message + fix, spoils=False)
+    hour = (middle + hours) % 24
     if not placed and not LOCAL_NOON[0] <= hour <= LOCAL_NOON[1] and daily.typical(zone) != 0:
         message = (
             f"The sun culminates at {_clock_time(hour)}, so the clock is not on local time. It may be on UTC. "

@@ -10,50 +10,52 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from xmo.errors import phrase
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill
+from xmo.physics.offset import offset_at_zero_flux
 from xmo.validation.audit import daily
 from xmo.validation.audit.daily import only
-from xmo.validation.audit.finding import DOUBT, FAULT, WHOLE, Finding
-from xmo.validation.audit.tower import HEAT_CAPACITY, Tower
+from xmo.validation.audit.finding import DOUBT, FAULT, WHOLE, Finding, H
+from xmo.validation.audit.tower import ABSORBED, HEAT_CAPACITY, Tower
 
 #: The least change of an offset that is reported: of the surface against the air (K), between levels (K), and of
 #: net radiation against its parts (W/m^2). Mowing, snow and wet soil make smaller ones.
 LEAST_CHANGE, LEAST_BETWEEN_LEVELS, LEAST_RADIATION = 0.8, 0.3, 15.0
-#: A step of this many times the least is a fault.
-GROSS = 2.5
-#: No two field thermometers agree better than this (K).
-BEST_AGREEMENT = 0.05
-#: What a kelvin adds to the surface's radiation (W/m^2).
-PER_KELVIN = 5.0
+GROSS, GROSS_SCATTER = 2.5, 12  # a fault is so many times the least step, and the scatter from day to day
+SPELL = 20  # days, for which no spell of weather holds a small change
+MIXED, NEAR_ZERO = 0.3, 0.6  # quantiles: of u* in mixed air, and of |H|/u* where the flux is small
+LARGE_OFFSET, OFFSET = 3.0, 0.7  # K: more than a wrong emissivity gives, and than two sound sensors do
+HARM = 40.0  # W/m^2 in H, which is about the whole error of the bulk method
+RADIOMETERS = 25.0  # W/m^2, by which three calibrated radiometers do not disagree at night
+NO_SUN, LOW_SUN = 3.0, 40.0  # shortwave (W/m^2) too weak to move net radiation, and to lift low cloud
+BEST_AGREEMENT = 0.05  # no two field thermometers agree better (K)
+PER_KELVIN = 5.0  # what a kelvin adds to the surface's radiation (W/m^2)
 CALIBRATE = "ds.mo.calibrate() fits such an offset."
 
 
 def _daily_offset(tower: Tower, difference: Array) -> Array:
     """Each day's temperature difference at zero heat flux, from its well-mixed records nearest to that."""
-    if "sensible_heat_flux" in tower and "friction_velocity" in tower:
+    if H in tower and "friction_velocity" in tower:
         mixing = tower["friction_velocity"]
-        drive = tower["sensible_heat_flux"] / HEAT_CAPACITY / mixing
+        drive = tower[H] / HEAT_CAPACITY / mixing
     elif not tower.on_land:
         return np.full(tower.dates.size, np.nan)
     else:  # over land the heat flux changes its sign with the net radiation, nearly
         mixing = tower["wind_speed"]
-        drive = fill(tower.net_radiation, tower["longwave_in"] - tower["longwave_out"] + 0.8 * tower.sun) / (
-            1 + mixing
-        )
-    drive = only(drive, (mixing > daily.typical(mixing, 0.3)) & np.isfinite(difference))
-    near = np.abs(drive) <= daily.typical(np.abs(drive), 0.6)
+        net = fill(tower.net_radiation, tower["longwave_in"] - tower["longwave_out"] + ABSORBED * tower.sun)
+        drive = net / (1 + mixing)
+    drive = only(drive, (mixing > daily.typical(mixing, MIXED)) & np.isfinite(difference))
+    near = np.abs(drive) <= daily.typical(np.abs(drive), NEAR_ZERO)
     # One slope for all days, from the changes within each, so that a change of the offset does not enter it.
-    x, y = (
-        only(values, near) - daily.mean(only(values, near))[:, np.newaxis] for values in (drive, difference)
-    )
+    x, y = daily.anomaly(only(drive, near)), daily.anomaly(only(difference, near))
     slope = np.nansum(x * y) / np.nansum(x * x)
-    return daily.median(only(difference - np.nan_to_num(slope) * drive, near))
+    return offset_at_zero_flux(difference - np.nan_to_num(slope) * drive, near, daily.FEWEST)
 
 
 def _unexplained_radiation(tower: Tower) -> Array:
     """Each night's net radiation less the net longwave."""
-    night = fill(tower["shortwave_in"], tower["ppfd"] / air.PHOTONS_PER_JOULE) < 3
+    night = tower.shortwave < NO_SUN
     return daily.median(only(tower["net_radiation"] - tower["longwave_in"] + tower["longwave_out"], night))
 
 
@@ -71,18 +73,16 @@ def _share_of_jump(shown: Array, suspect: Array, days: slice, steps: list[daily.
         series = shown[around].ravel() / size
         # At the right record the series jumps by the step, and is higher a day later than it was a day before.
         rise = np.clip(series[per_day:] - series[:-per_day], 0, 1)
-        lasting = daily.mean(
-            sliding_window_view(np.pad(rise, (per_day, per_day - 1), constant_values=np.nan), per_day)
-        )
-        misfit = np.abs(_jumps(series) - 1) + 2 * (1 - lasting)
+        rises = sliding_window_view(np.pad(rise, (per_day, per_day - 1), constant_values=np.nan), per_day)
+        misfit = np.abs(_jumps(series) - 1) + 2 * (1 - daily.mean(rises))
         if (misfit < 1).any():
             shares.append(np.clip(_jumps(suspect[around])[np.nanargmin(misfit)] / size, -0.5, 1.5))
     return float(daily.mean(np.array(shares), 1))
 
 
-def _under_cloud(tower: Tower, values: Array, days: slice) -> float:
-    """The change of a quantity that low cloud at night brings up to zero; NaN where low cloud is rare."""
-    nights = daily.quantile(only(values, tower.sun < 40), 0.9)
+def _under_cloud(tower: Tower, days: slice) -> float:
+    """The change of the sky's radiation less the air's, which low cloud at night makes zero. NaN where it is rare."""
+    nights = daily.quantile(only(tower["longwave_in"] - tower.air_emission, tower.sun < LOW_SUN), 0.9)
     rest = np.delete(nights, days)
     common = all(daily.typical(part, 0.9) - daily.typical(part, 0.7) < 10 for part in (nights[days], rest))
     return daily.against_the_rest(nights, days, 0.85) if common else np.nan
@@ -101,31 +101,24 @@ def _culprit(tower: Tower, days: slice, change: float, steps: list[daily.Step]) 
             return "air_temperature", "The other levels do not show it, so this thermometer has changed."
     # Each witness gives the thermometer's share of the change.
     jumped = _share_of_jump(tower.temperature_difference, -tower["air_temperature"], days, steps)
-    witnesses = [
-        *[jumped] * (1 if abs(change) < 1.5 else 3),  # a large jump stands out from the weather
-        np.clip(
-            _under_cloud(tower, tower["longwave_in"] - tower.air_emission, days) / PER_KELVIN / change, 0, 1
-        ),
-        0.7 if surface == "longwave_out" and np.isfinite(missed) else 0.5,
-    ]
-    name, other = (
-        ("air_temperature", surface) if np.nanmean(witnesses) > 0.5 else (surface, "air_temperature")
-    )
+    clouded = np.clip(_under_cloud(tower, days) / PER_KELVIN / change, 0, 1)
+    prior = 0.7 if surface == "longwave_out" and np.isfinite(missed) else 0.5
+    weights = [1 if abs(change) < 1.5 else 3, 1, 1]  # a large jump stands out from the weather
+    share = np.nanmean(np.repeat([jumped, clouded, prior], weights))
+    name, other = ("air_temperature", surface) if share > 0.5 else (surface, "air_temperature")
     return name, f"The sensor of {name} has changed, or else that of {other}, or the surface that it sees."
 
 
 def _changes(tower: Tower, offsets: Array, least: float) -> Iterator[tuple[slice, float, list[daily.Step]]]:
     """The periods with another offset than the usual, its change, and the steps; for a drift there are none."""
     steps = daily.steps(offsets, tower.dates, least)
-    found = list(daily.departures(offsets, steps, least)) if steps else []
     drift = daily.drift(offsets, tower.dates)
     if abs(drift) > 1.5 * least and not any(abs(step.size) > 0.6 * abs(drift) for step in steps):
         yield slice(tower.dates.size // 2, tower.dates.size), drift, []
     else:
-        # A spell of weather can hold a small change for two weeks.
-        lasting = min(20, np.isfinite(offsets).sum() // 6)
-        for days, change in found:
-            if abs(change) > GROSS * least or np.isfinite(offsets[days]).sum() >= lasting:
+        spell = min(SPELL, np.isfinite(offsets).sum() // 6)
+        for days, change in daily.departures(offsets, steps, least):
+            if abs(change) > GROSS * least or np.isfinite(offsets[days]).sum() >= spell:
                 yield days, change, steps
 
 
@@ -139,7 +132,7 @@ def _finding(
 
 def _gross(offsets: Array, least: float) -> float:
     """The size from which a step is a fault, for no change of the surface or the weather would make it."""
-    return max(GROSS * least, 12 * daily.scatter(offsets))
+    return max(GROSS * least, GROSS_SCATTER * daily.scatter(offsets))
 
 
 def _how(change: float, unit: str, steps: list[daily.Step]) -> str:
@@ -155,12 +148,9 @@ def _changed_radiometer(
         return "longwave_out"
     absorbed = fill(tower["shortwave_in"] - tower["shortwave_out"], 0.85 * tower.sun)
     unexplained = tower["net_radiation"] - absorbed - tower["longwave_in"] + tower["longwave_out"]
-    witnesses = [
-        _share_of_jump(unexplained, -tower["longwave_in"], days, steps),
-        -_under_cloud(tower, tower["longwave_in"] - tower.air_emission, days) / change,
-        0.5,
-    ]
-    return "longwave_in" if np.nanmean(witnesses) > 0.5 else "net_radiation"
+    jumped = _share_of_jump(unexplained, -tower["longwave_in"], days, steps)
+    share = np.nanmean([jumped, -_under_cloud(tower, days) / change, 0.5])
+    return "longwave_in" if share > 0.5 else "net_radiation"
 
 
 def steps_and_drift(tower: Tower) -> Iterator[Finding]:
@@ -187,12 +177,10 @@ def steps_and_drift(tower: Tower) -> Iterator[Finding]:
 def constant_offset(tower: Tower) -> Iterator[Finding]:
     """An offset that matters: a forest exchanges so much heat per kelvin that a small one does."""
     offset = daily.typical(_daily_offset(tower, tower.temperature_difference))
-    logarithm = np.log(tower.height("wind_speed")[1] / tower.on_grid(tower.surface.roughness))
-    conductance = daily.typical(
-        tower.config.von_karman**2 * tower["wind_speed"] / logarithm / (logarithm + 2)
-    )
+    logarithm, k = tower.log_height, tower.config.von_karman
+    conductance = daily.typical(k**2 * tower["wind_speed"] / logarithm / (logarithm + 2))
     error = HEAT_CAPACITY * conductance * offset
-    if abs(offset) > 3 or (abs(offset) > 0.7 and abs(error) > 40):
+    if abs(offset) > LARGE_OFFSET or (abs(offset) > OFFSET and abs(error) > HARM):
         name = "surface_temperature" if "surface_temperature" in tower else "longwave_out"
         effect = f", which adds about {error:+.0f} W/m^2 to the bulk method's H" if np.isfinite(error) else ""
         message = (
@@ -201,7 +189,7 @@ def constant_offset(tower: Tower) -> Iterator[Finding]:
         )
         yield Finding("offset", name, DOUBT, WHOLE, message)
     unexplained = daily.typical(_unexplained_radiation(tower))
-    if abs(unexplained) > 25:
+    if abs(unexplained) > RADIOMETERS:
         message = (
             f"At night net_radiation differs from the net longwave by {unexplained:+.0f} W/m^2. One of the three "
             "radiometers has an offset. Check their calibrations."
@@ -221,9 +209,8 @@ def between_levels(tower: Tower) -> Iterator[Finding]:
                     f"At zero heat flux the temperature at {low:g} m less that at {high:g} m "
                     f"{_how(change, 'K', steps)}. One of the two thermometers has changed. {CALIBRATE}"
                 )
-                yield _finding(
-                    "air_temperature", days, text, change, _gross(offsets, LEAST_BETWEEN_LEVELS), steps
-                )
+                gross = _gross(offsets, LEAST_BETWEEN_LEVELS)
+                yield _finding("air_temperature", days, text, change, gross, steps)
 
 
 def small_gradient(tower: Tower) -> Iterator[Finding]:
@@ -240,14 +227,13 @@ def small_gradient(tower: Tower) -> Iterator[Finding]:
     signal = np.abs(difference - np.nan_to_num(measured))
     drowned = daily.mean(only(signal < 2 * offset, np.isfinite(signal)).ravel())
     if drowned > 0.5:
-        known = (
-            f"offset of {offset:.2f} K" if offset > BEST_AGREEMENT else f"offset, of at least {offset:g} K"
-        )
+        known = f" of {offset:.2f} K" if offset > BEST_AGREEMENT else f", of at least {offset:g} K"
         low, high = daily.typical(reading.lower_height), daily.typical(reading.height)
         message = (
             f"The potential temperatures at {low:g} and {high:g} m "
             f"typically differ by {daily.typical(signal):.2f} K. In {drowned:.0%} of the records that is under twice "
-            f"the sensors' {known}: too small to give a flux. Choose levels further apart with "
-            "temperature_height=[...], calibrate, or use method='bulk'."
+            f"the sensors' offset{known}: too small to give a flux. Choose levels further apart with "
         )
+        message += phrase("{temperature_height=}, ", temperature_height=[...])
+        message += phrase("calibrate, or use {method=}.", method="bulk")
         yield Finding("gradient", "air_temperature", DOUBT, WHOLE, message)

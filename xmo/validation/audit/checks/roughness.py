@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from xmo.errors import Advice, Keyword, phrase
 from xmo.physics.arrays import Array, fill
 from xmo.validation.audit import daily
 from xmo.validation.audit.checks import units
@@ -18,13 +19,11 @@ ROUGHER, SMOOTHER = 2.5, 7.0
 FASTER = 1.6
 #: The width of a sector in degrees, and how far U/u* in a wake stands from the sectors on both sides.
 SECTOR, WAKE = 10, 0.18
-#: The least change of ln z0m that is reported.
-LEAST_CHANGE = 1.0
-
-
-def _stated(tower: Tower) -> Array:
-    """Each day's ln(z/z0m) by the geometry that was given."""
-    return daily.median(np.log(tower.height("wind_speed")[1] / tower.on_grid(tower.surface.roughness)))
+WAKE_RECORDS, WAKE_ERRORS = 12, 4  # what a sector needs so that none of the 36 stands out by chance
+LEAST_CHANGE = 1.0  # of ln z0m: the weather moves a day's median by less
+WIND_STEP = np.log(1.6)  # of ln U/u*: under the smallest mistake of a unit, which is 1.94 for knots
+WIND_SHARE = 0.65  # of such a step that the wind must make, with u* making under the rest
+TALLER = 3.5  # a stated height is seldom further off
 
 
 def _ground(tower: Tower) -> str:
@@ -32,28 +31,20 @@ def _ground(tower: Tower) -> str:
     return "roughness_length" if np.isfinite(tower.given("roughness_length")).any() else "canopy_height"
 
 
-def _date(tower: Tower, day: int) -> str:
-    return str(np.datetime64(int(tower.dates[day]), "D"))
-
-
 def wind_steps(tower: Tower) -> Iterator[Finding]:
     """A step in U/u* that is the wind's doing. A smoother surface would rather lower u*."""
-    ratio, wind = (
-        np.log(daily.median(tower.neutral_wind)),
-        np.log(daily.mean(tower["wind_speed"], tower.enough)),
-    )
+    ratio = np.log(daily.median(tower.neutral_wind))
+    wind = np.log(daily.mean(tower["wind_speed"], tower.enough))
     speed = np.log(daily.mean(tower["friction_velocity"], tower.enough))
-    steps = daily.steps(ratio, tower.dates, np.log(1.6), width=5)
-    for days, _ in daily.departures(ratio, steps, np.log(1.6)) if steps else ():
+    steps = daily.steps(ratio, tower.dates, WIND_STEP, width=5)
+    for days, _ in daily.departures(ratio, steps, WIND_STEP):
         # Each end must be a step of the same size, as no growth or melt would make it.
         sizes = [
-            step.size if step.day == days.start else -step.size
-            for step in steps
-            if step.day in (days.start, days.stop)
+            size if day == days.start else -size for day, size in steps if day in (days.start, days.stop)
         ]
         change = float(np.mean(sizes))
         in_wind, in_speed = (daily.against_the_rest(values, days) / change for values in (wind, speed))
-        if np.ptp(sizes) > 0.4 * abs(change) or not (in_wind > 0.65 and in_speed > -0.35):
+        if np.ptp(sizes) > 0.4 * abs(change) or not (in_wind > WIND_SHARE and in_speed > WIND_SHARE - 1):
             continue
         factor = float(np.exp(change))
         mistake = min(units.SPEEDS, key=lambda mistake: abs(np.log(mistake.scale * factor)))
@@ -64,7 +55,7 @@ def wind_steps(tower: Tower) -> Iterator[Finding]:
 
 def heights(tower: Tower) -> Iterator[Finding]:
     """The stated geometry against the measured roughness. One canopy height may be that of a crop at its tallest."""
-    measured, stated = daily.median(tower.neutral_wind), _stated(tower)
+    measured, stated = daily.median(tower.neutral_wind), daily.median(tower.log_height)
     if np.isfinite(measured - stated).sum() < tower.least or tower.config.surface == "ocean":
         return
     too_rough = daily.typical(stated - measured) > np.log(ROUGHER)
@@ -77,7 +68,7 @@ def heights(tower: Tower) -> Iterator[Finding]:
     needed = d + z0m * np.exp(logarithm)
     ground = _ground(tower)
     factor = daily.typical(measured / stated)
-    if needed < 3.5 * (z + d):
+    if needed < TALLER * (z + d):
         name, other = key, f", or the wind at {needed:.3g} m instead of {z + d:.3g} m"
     elif 1.7 < factor < 4.5 and (factor > 2.8 or d > 3 or daily.typical(tower["wind_speed"]) > 4.5):
         name, other = "wind_speed", ", or the wind in knots, mph or km/h"
@@ -95,12 +86,12 @@ def _disturbed_sectors(direction: Array, ratio: Array) -> Iterator[tuple[int, in
     """The narrow sectors in which `ratio` falls below that on both sides: their ends in degrees, and by how much."""
     count = 360 // SECTOR
     sector = np.where(np.isfinite(direction + ratio), direction % 360 // SECTOR, -1)
-    level = np.array([daily.median(ratio[sector == number], 12) for number in range(count)], float)
-    spread = 1.48 * daily.typical(np.abs(ratio - level[sector.astype(int)])[sector >= 0])
+    level = np.array([daily.median(ratio[sector == number], WAKE_RECORDS) for number in range(count)], float)
+    spread = daily.MAD * daily.typical(np.abs(ratio - level[sector.astype(int)])[sector >= 0])
     error = 1.25 * spread / np.sqrt(np.bincount(sector[sector >= 0].astype(int), minlength=count).clip(1))
     sides = [daily.median(np.stack([np.roll(level, way * n) for n in (3, 4, 5)], -1), 1) for way in (-1, 1)]
     deficit = 1 - level / np.minimum(*sides)
-    deficit = only(deficit, deficit > 4 * error)
+    deficit = only(deficit, deficit > WAKE_ERRORS * error)
     while (deficit > WAKE).any():
         first = last = centre = int(np.nanargmax(deficit))
         depth = float(deficit[centre])
@@ -117,20 +108,19 @@ def wake(tower: Tower) -> Iterator[Finding]:
     wind, direction = tower["wind_speed"], tower["wind_direction"]
     neutral = tower.neutral_wind
     ratios = {"U/u*": neutral / daily.running_median(daily.median(neutral), 15)[:, np.newaxis]}
-    for (low, lower), (high, upper) in (
-        pairwise(tower.profile("wind_speed")) if "friction_velocity" not in tower else ()
-    ):
+    levels = [] if "friction_velocity" in tower else tower.profile("wind_speed")
+    for (low, lower), (high, upper) in pairwise(levels):
         ratio = only(lower / upper, wind > daily.typical(wind))
         ratios[f"the wind at {low:g} m over that at {high:g} m"] = ratio / daily.typical(ratio)
         ratios[f"the wind at {high:g} m over that at {low:g} m"] = daily.typical(ratio) / ratio
     for subject, ratio in ratios.items():
         for start, stop, depth in _disturbed_sectors(direction, ratio):
             inside = (direction - start) % 360 < (stop - start) % 360
+            sectors = Keyword("exclude_sectors", [(start, stop)])
             message = (
                 f"With wind from {start} to {stop} degrees, {subject} is up to {depth:.0%} below that on either side. "
-                f"The anemometer seems to stand in the wake of the mast or of an obstacle. Use "
-                f"screen(exclude_sectors=[({start}, {stop})])."
-            )
+                "The anemometer seems to stand in the wake of the mast or of an obstacle. "
+            ) + phrase("Use {}.", Advice(f"screen({sectors})", sectors))
             yield Finding("wake", "wind_speed", DOUBT, inside, message)
 
 
@@ -138,7 +128,7 @@ def surface_changes(tower: Tower) -> Iterator[Finding]:
     """Mowing, harvest, growth and snow change z0m. Only what the stated geometry does not follow is reported."""
     if tower.config.surface == "ocean":
         return
-    measured, stated = daily.median(tower.neutral_wind), _stated(tower)
+    measured, stated = daily.median(tower.neutral_wind), daily.median(tower.log_height)
     rougher = fill(stated, 0.0 if np.isnan(stated).all() else np.nan) - measured
     steps = daily.steps(rougher, tower.dates, LEAST_CHANGE, width=5)
     level = daily.running_median(rougher, 15, 6)
@@ -147,15 +137,13 @@ def surface_changes(tower: Tower) -> Iterator[Finding]:
         return
     sudden = []
     for verb, sign in (("falls", -1), ("rises", 1)):
-        if dates := [_date(tower, step.day) for step in steps if step.size * sign > 0]:
-            sudden.append(
-                f"{verb} at once on {', '.join(dates[:3])}"
-                + f" and {len(dates) - 3} more days" * (len(dates) > 3)
-            )
+        if dates := [str(tower.dates[day].astype("M8[D]")) for day, size in steps if size * sign > 0]:
+            more = f" and {len(dates) - 3} more days" if len(dates) > 3 else ""
+            sudden.append(f"{verb} at once on {', '.join(dates[:3])}{more}")
     factor = np.fmax(factor, np.exp(max((abs(step.size) for step in steps), default=0)))
     message = (
         f"By the measured u*/U, z0m changes by a factor of {factor:.0f} that the stated geometry does not follow"
-        f"{'. It ' * bool(sudden)}{' and '.join(sudden)}. Mowing, harvest, growth or snow does that. Give "
+        f"{'. It ' if sudden else ''}{' and '.join(sudden)}. Mowing, harvest, growth or snow does that. Give "
         f"{_ground(tower)} as a series, or calibrate, which follows the date."
     )
     days = slice(steps[0].day - 1, steps[-1].day + 1) if steps else WHOLE

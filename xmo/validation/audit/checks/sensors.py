@@ -5,27 +5,32 @@ from itertools import product
 
 import numpy as np
 
+from xmo.errors import phrase
 from xmo.labelled import units
 from xmo.labelled.vocabulary import HUMIDITY, OBSERVED, TERMS
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill
 from xmo.physics.exchange import plausibility
 from xmo.validation.audit import daily
-from xmo.validation.audit.finding import DOUBT, FAULT, Finding, words
+from xmo.validation.audit.finding import DOUBT, FAULT, LE, Finding, H, words
 from xmo.validation.audit.result import counted
-from xmo.validation.audit.tower import Tower
+from xmo.validation.audit.tower import SCREEN, Tower
 
 CODES = (-9999, -6999, -999, 9999)
 #: Units of a file that opening it converts, and any code with them.
 _CONVERTED = ("km/h", "knot", "mph", "mmHg", "inHg")
-LEAVE_OUT = "screen(audit=True) leaves them out."
 
 #: A sensor is stuck if it repeats a value for this many hours, and this many times more often than it usually does.
 STUCK_HOURS, STUCK_FACTOR = 5.0, 20
 #: Series that are often filled with one value, or that hardly change.
 _MAY_BE_CONSTANT = ("air_pressure", "surface_temperature", "precipitation")
-#: Separate findings for one stuck sensor, at most.
-_EPISODES = 3
+_EPISODES = 3  # separate findings for one stuck sensor, at most
+DIM, BRIGHT_NET = 30.0, 250.0  # W/m^2: the shortwave under a snowy dome, and net radiation that belies it
+STALL, TURBULENT = 0.5, 0.25  # m/s: the wind at which a cup stalls, and the u* that no calm has
+SATURATED = 0.95  # the relative humidity at which a worn sensor tops out
+LONGEST_STEADY = 72  # hours, which not even a coarse sensor of pressure or humidity spends at one value
+THICK_CLOUD = 300.0  # the shortwave (W/m^2) that one takes, allowed for where the sun is not measured
+SURE_SIZE, SURE_SHARE = 2.5, 0.001  # of `SPIKES` and of the records: a few modest spikes may be real weather
 
 #: How far (SI) a record may stand from the median of five, and how much further for each W/m^2 that the sun does.
 SPIKES = {
@@ -39,8 +44,8 @@ SPIKES = {
     "longwave_in": (130.0, 0.0),
     "net_radiation": (250.0, 1.2),
     "ground_heat_flux": (200.0, 0.5),
-    "sensible_heat_flux": (250.0, 0.8),
-    "latent_heat_flux": (300.0, 0.8),
+    H: (250.0, 0.8),
+    LE: (300.0, 0.8),
 }
 
 
@@ -58,9 +63,9 @@ def missing_value_codes(tower: Tower) -> Iterator[Finding]:
                 values[coded], found = np.nan, found | coded
             if found.any():
                 message = (
-                    f"{words(name)} is {code} in {counted(found.sum(), 'record')}, which is a code for a missing "
-                    f"value. Open the file with missing=[{code}]."
+                    f"{words(name)} is {code} in {counted(found.sum(), 'record')}, which is a code for a "
                 )
+                message += phrase("missing value. Open the file with {missing=}.", missing=[code])
                 yield Finding("range", name, FAULT, found, message)
 
 
@@ -68,17 +73,17 @@ def _rests_naturally(tower: Tower, name: str, values: Array) -> Array:
     """Where a working sensor may repeat itself: in the dark, in fog, in a calm, under snow."""
     if name in ("shortwave_in", "shortwave_out", "ppfd"):
         joules = values / air.PHOTONS_PER_JOULE if name == "ppfd" else values
-        return (joules < 30) & ~(tower.sound("net_radiation") > 250)
+        return (joules < DIM) & ~(tower.sound("net_radiation") > BRIGHT_NET)
     if name == "relative_humidity":
-        return values >= min(daily.typical(values, 0.99), 0.95) if np.nanstd(values) > 0 else values >= 0.95
+        return values >= (min(daily.typical(values, 0.99), SATURATED) if np.nanstd(values) > 0 else SATURATED)
     if name == "vapor_pressure_deficit":
         return values <= 0
     if name in ("wind_speed", "wind_direction", "eastward_wind", "northward_wind"):
         calm = tower["wind_speed"] if name == "wind_direction" else np.abs(values)
-        return (calm < 0.5) & ~(tower.sound("friction_velocity") > 0.25)
+        return (calm < STALL) & ~(tower.sound("friction_velocity") > TURBULENT)
     if name == "surface_temperature":  # of melting ice
         return np.abs(values - air.FREEZING) < 0.5
-    if name == "latent_heat_flux":
+    if name == LE:
         return (np.abs(values) < 0.5) & ~(tower.sound("air_temperature") > air.FREEZING)
     return (np.abs(values) < 5) & (name == "ground_heat_flux")
 
@@ -91,7 +96,7 @@ def _repeats(tower: Tower, name: str, values: Array) -> list[Array]:
     if not starts.size or (starts.size < 20 and name in _MAY_BE_CONSTANT):
         return []
     # Darkness and fog may last for weeks, but a calm seldom lasts a day.
-    suspect = np.where(_rests_naturally(tower, name, values), 0.25 * ("wind" in name), 1).ravel()[known]
+    suspect = np.where(_rests_naturally(tower, name, values), 0.25 if "wind" in name else 0, 1).ravel()[known]
     lengths, unnatural = np.diff(starts, append=series.size), np.add.reduceat(suspect, starts)
     # A coarse resolution makes runs too. Their usual length tells it.
     usual = daily.typical(lengths.astype(float), 0.95) if starts.size >= 20 else 1
@@ -100,7 +105,7 @@ def _repeats(tower: Tower, name: str, values: Array) -> list[Array]:
     # A steady spell ends with the smallest change that the sensor resolves, and a stuck sensor with a jump.
     changes = np.abs(np.diff(series[starts]))
     jumps = np.pad(changes > 2.5 * daily.typical(changes, 0.02), 1, constant_values=True)
-    long &= jumps[:-1] | jumps[1:] | (unnatural * tower.step > 72)
+    long &= jumps[:-1] | jumps[1:] | (unnatural * tower.step > LONGEST_STEADY)
     return [known[start : start + length] for start, length in zip(starts[long], lengths[long], strict=True)]
 
 
@@ -119,9 +124,8 @@ def stuck(tower: Tower) -> Iterator[Finding]:
                     how = f"stands still {len(group)} more times, as when it {how}"
                 message = f"{words(name)}{level} {how}. The sensor was stuck or frozen, or a gap was filled. "
                 values[found] = np.nan
-                yield Finding(
-                    "stuck", name, FAULT, found, message + "screen(audit=True) leaves these records out."
-                )
+                message += phrase("{} leaves these records out.", SCREEN)
+                yield Finding("stuck", name, FAULT, found, message)
 
 
 def out_of_range(tower: Tower) -> Iterator[Finding]:
@@ -154,9 +158,8 @@ def _impossible_fluxes(tower: Tower, name: str) -> Array:
     if name == "friction_velocity":
         return tower[name] > 0.5 * tower["wind_speed"] + plausibility.GUSTS
     if name in OBSERVED and tower.on_land:
-        return plausibility.beyond_energy(
-            tower[name], tower.net_radiation - fill(tower["ground_heat_flux"], 0.0)
-        )
+        available = tower.net_radiation - fill(tower["ground_heat_flux"], 0.0)
+        return plausibility.beyond_energy(tower[name], available)
     return np.zeros(tower.present.shape, bool)
 
 
@@ -164,31 +167,25 @@ def spikes(tower: Tower) -> Iterator[Finding]:
     """One or two records that leave their neighbours by more than a passing cloud or a gust can explain."""
     if tower.step > 1:
         return
-    # Where the sun is not measured, allow for the passing of a thick cloud.
-    sun = fill(_from_neighbours(tower.sun), 300.0)
+    sun = fill(_from_neighbours(tower.sun), THICK_CLOUD)
     for name in (name for name in SPIKES if name in tower):
         floor, gain = SPIKES[name]
         found, largest = np.zeros(tower.present.shape, bool), 0.0
         for _, values in tower.levels(name):
             distance = _from_neighbours(values)
             restless = np.nan_to_num(daily.median(np.abs(np.diff(values))))[:, np.newaxis]
-            far = (distance > floor + gain * sun + 2 * restless) | (
-                _impossible_fluxes(tower, name) & ~(distance < floor / 2)
-            )
-            far &= np.isfinite(values)
+            impossible = _impossible_fluxes(tower, name) & ~(distance < floor / 2)
+            far = ((distance > floor + gain * sun + 2 * restless) | impossible) & np.isfinite(values)
             largest = max(largest, np.nan_to_num(distance[far]).max(initial=0))
             values[far], found = np.nan, found | far
         if found.any():
             scale, _, unit = tower.sources[name][1]
             size = f", up to {largest / scale:.3g} {unit} from the records around" if largest else ""
-            cause = (
-                "Rain, dew or frost on the sensor does that"
-                if name in OBSERVED
-                else "The sensor or logger erred"
-            )
+            cause = "The sensor or logger erred"
+            if name in OBSERVED:
+                cause = "Rain, dew or frost on the sensor does that"
             message = f"{words(name)} has {counted(found.sum(), 'spike')}{size}. {cause}."
-            # A few modest spikes in a year may be real weather.
-            sure = largest > 2.5 * floor or found.sum() >= max(5, 0.001 * tower.present.sum())
-            yield Finding(
-                "spikes", name, FAULT if sure else DOUBT, found, message + f" {LEAVE_OUT}" * bool(sure)
-            )
+            if largest > SURE_SIZE * floor or found.sum() >= max(5, SURE_SHARE * tower.present.sum()):
+                yield Finding("spikes", name, FAULT, found, message + phrase(" {} leaves them out.", SCREEN))
+            else:
+                yield Finding("spikes", name, DOUBT, found, message)

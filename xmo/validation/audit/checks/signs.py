@@ -6,13 +6,20 @@ import numpy as np
 
 from xmo.physics.arrays import Array, fill
 from xmo.validation.audit import daily
-from xmo.validation.audit.daily import only
-from xmo.validation.audit.finding import DOUBT, FAULT, Finding, words
-from xmo.validation.audit.tower import Tower
+from xmo.validation.audit.daily import Limit, only
+from xmo.validation.audit.finding import DOUBT, FAULT, LE, Finding, H, words
+from xmo.validation.audit.tower import NIGHT, SUNNY, Tower
 
-#: Shortwave radiation (W/m^2) above which the sun drives the fluxes, and below which it is night.
-SUNNY, DARK = 150.0, 10.0
-H, LE = "sensible_heat_flux", "latent_heat_flux"
+# Fluxes and radiation are in W/m^2.
+SPIKE = 1500.0  # more than the sun supplies
+SLIGHT, WEAK, CLEAR, STRONG, CLOSE = 0.2, 0.3, 0.5, 0.7, 0.8  # correlations; by chance a day has 0.15
+NIGHT_LOSS, DAY_GAIN = 150.0, 220.0  # net radiation: the most that a night takes, and what only sun gives
+H_NOISE, H_BY_NIGHT, H_BY_DAY = 10.0, 3.0, 20.0  # what noise gives H as a day's swing, and as these means
+SUN_DRIVEN = 80.0  # a day's swing of H or of net radiation that the weather alone does not make
+LE_BY_DAY = Limit(-15.0, 5.0)  # noise and lingering dew give less
+G_NOISE, G_SURE = 5.0, 15.0  # a day's swing of G: under snow or litter it is less, and may run either way
+OASIS = -100.0  # the most H that an irrigated field draws from the air, as a mean by day
+NIGHT_DEW, NIGHT_NOISE = -8.0, 2.0  # the median of LE that a night's dew seldom passes, and of a flux's noise
 
 
 def _beyond(values: Array, limit: float) -> Array:
@@ -22,83 +29,75 @@ def _beyond(values: Array, limit: float) -> Array:
 
 def _steady(values: Array) -> Array:
     """Without lone spikes, each of which would decide its day's correlation."""
-    return only(
-        fill(daily.running_median(values.ravel(), 3).reshape(values.shape), values), np.abs(values) < 1500
-    )
+    smooth = daily.running_median(values.ravel(), 3).reshape(values.shape)
+    return only(fill(smooth, values), np.abs(values) < SPIKE)
 
 
 def _with_sun(tower: Tower, values: Array) -> Array:
     """The correlation with the sun, on days that have some."""
     sun = tower.sun
-    return only(daily.correlation(values, sun, tower.enough), daily.quantile(sun, 0.95) > SUNNY)
+    return only(daily.correlation(values, sun, tower.enough), daily.peak(sun) > SUNNY)
 
 
 def _with_gradient(tower: Tower, values: Array) -> Array:
     """The correlation with what drives H: the wind times the temperature difference. An offset hardly alters it."""
     difference = tower.temperature_difference
-    if levels := tower.profile("air_temperature")[:2][1:]:
-        difference = fill(difference, tower.profile("air_temperature")[0][1] - levels[0][1])
+    if len(levels := tower.profile("air_temperature")) > 1:
+        difference = fill(difference, levels[0][1] - levels[1][1])
     difference = difference - daily.median(difference)[:, np.newaxis]
     return daily.correlation(values, difference * fill(tower.sound("wind_speed"), 1.0), tower.enough)
 
 
 def _flipped(tower: Tower, name: str, days: slice, evidence: str, severity: str = FAULT) -> Finding:
     theirs, ours = ("downward", "upward") if name in (H, LE) else ("upward", "downward")
-    fix = tower.remedy(days, f"Use ds.mo.assign({name}=-{tower.source(name)}).")
-    for _, values in tower.levels(name):
-        tower.correct(values, days, -values)
-    message = f"{words(name)} {evidence}. It seems to be positive {theirs}, and xmo takes it as positive {ours}. {fix}"
-    return Finding("sign", name, severity, days, message)
+    message = (
+        f"{words(name)} {evidence}. It seems to be positive {theirs}, and xmo takes it as positive {ours}. "
+    )
+    return Finding("sign", name, severity, days, message + tower.flip(name, days))
 
 
 def net_radiation(tower: Tower) -> Iterator[Finding]:
     """The sun gives hundreds of W/m^2, and a clear night takes a hundred and fifty at most."""
     net = tower["net_radiation"]
-    low, high = daily.quantile(net, 0.05, tower.enough), daily.quantile(net, 0.95, tower.enough)
+    low, high = daily.quantile(net, daily.TROUGH, tower.enough), daily.peak(net, tower.enough)
     follows = daily.correlation(net, fill(tower.sound("shortwave_in"), tower.sound("ppfd")), tower.enough)
-    wrong = ((low < -220) & (high < 150) & (high > 0)) | ((follows < -0.8) & (high - low > 80) & (high > 0))
-    for days in daily.periods(daily.votes(wrong, (high > 220) | (follows > 0.5)), tower.least):
+    wrong = ((low < -DAY_GAIN) & (high < NIGHT_LOSS)) | ((follows < -CLOSE) & (high - low > SUN_DRIVEN))
+    for days in tower.periods(wrong & (high > 0), (high > DAY_GAIN) | (follows > CLEAR)):
         yield _flipped(tower, "net_radiation", days, f"falls to {daily.typical(low[days]):.0f} W/m^2 by day")
 
 
-def _sensible_votes(tower: Tower) -> Array:
-    """Three witnesses, of which the temperature difference counts double.
+def sensible_heat(tower: Tower) -> Iterator[Finding]:
+    """Heat flows from warm to cold. Of the three witnesses, the temperature difference counts double.
 
     The sun alone would mislead: at an irrigated field, on melting snow and over water, H may well fall by day.
     """
+    if H not in tower:
+        return
     heat, sun = _steady(tower[H]), tower.sun
-    by_day, by_night = daily.mean(only(heat, sun > SUNNY)), daily.median(only(heat, sun < DARK))
+    by_day, by_night = daily.mean(only(heat, sun > SUNNY)), daily.median(only(heat, sun < NIGHT))
     swing = daily.quantile(heat, 0.9) - daily.quantile(heat, 0.1)
-    gradient = _beyond(-_with_gradient(tower, heat), 0.5) * (swing > 10)
-    day = _beyond(-_with_sun(tower, heat), 0.5)
-    warming = daily.correlation(heat, tower.sound("air_temperature"), tower.enough)
+    with_gradient, with_sun = _with_gradient(tower, heat), _with_sun(tower, heat)
+    with_air = daily.correlation(heat, tower.sound("air_temperature"), tower.enough)
+    gradient, day = _beyond(-with_gradient, CLEAR) * (swing > H_NOISE), _beyond(-with_sun, CLEAR)
     # Over water H falls by day too, but with the warming of the air, and not with the sun itself.
-    day *= (day == _beyond(-by_day, 20)) & ~((day > 0) & (warming < _with_sun(tower, heat)))
-    night = _beyond(by_night, 3) * (tower.on_land & (daily.quantile(sun, 0.95) > SUNNY))
+    day *= (day == _beyond(-by_day, H_BY_DAY)) & ~((day > 0) & (with_air < with_sun))
+    night = _beyond(by_night, H_BY_NIGHT) * (tower.on_land & (daily.peak(sun) > SUNNY))
     # Without radiation, the warming of the air stands in for the sun.
-    day = np.where(np.isnan(daily.mean(sun, tower.enough)), _beyond(-warming, 0.5) * (swing > 80), day)
+    no_sun = np.isnan(daily.mean(sun, tower.enough))
+    day = np.where(no_sun, _beyond(-with_air, CLEAR) * (swing > SUN_DRIVEN), day)
     total = 2 * gradient + day + night
-    # One witness may err for a day or two.
-    alone = (day + night < 1) & (tower.least < 3)
-    return daily.votes((total >= 2) & ~alone, (total < 0) | (day + night == -2))
-
-
-def sensible_heat(tower: Tower) -> Iterator[Finding]:
-    """Heat flows from warm to cold."""
-    for days in daily.periods(_sensible_votes(tower), tower.least) if H in tower else ():
-        with_gradient, with_sun = (
-            daily.typical(r(tower, _steady(tower[H]))[days]) for r in (_with_gradient, _with_sun)
-        )
-        evidence = f"is upward at night, and falls as the sun rises (r = {with_sun:.2f})"
-        if with_gradient < -0.3:
-            evidence = f"runs against the temperature difference that drives it (r = {with_gradient:.2f})"
+    alone = (day + night < 1) & (tower.least < daily.FEWEST)  # one witness may err for a day or two
+    for days in tower.periods((total >= 2) & ~alone, (total < 0) | (day + night == -2)):
+        evidence = f"is upward at night, and falls as the sun rises (r = {daily.typical(with_sun[days]):.2f})"
+        if (r := daily.typical(with_gradient[days])) < -WEAK:
+            evidence = f"runs against the temperature difference that drives it (r = {r:.2f})"
         yield _flipped(tower, H, days, evidence)
 
 
 def temperature_difference(tower: Tower) -> Iterator[Finding]:
     """Where H is sound by the sun, a temperature difference that runs against it is not."""
-    agreement = only(_with_gradient(tower, tower[H]), _with_sun(tower, tower[H]) > 0.7)
-    for days in daily.periods(daily.votes(agreement < -0.3, agreement > 0.2), 2 * tower.least + 1):
+    agreement = only(_with_gradient(tower, tower[H]), _with_sun(tower, tower[H]) > STRONG)
+    for days in tower.periods(agreement < -WEAK, agreement > SLIGHT, 2 * tower.least + 1):
         message = (
             "H follows the sun, but the temperature difference runs against it "
             f"(r = {daily.typical(agreement[days]):.2f}), so estimates of H will too. The thermometer may be heated "
@@ -111,8 +110,8 @@ def latent_heat(tower: Tower) -> Iterator[Finding]:
     """Water evaporates in sunshine."""
     latent = _steady(tower[LE])
     by_day = daily.mean(only(latent, tower.sun > SUNNY))
-    wrong = (by_day < -15) & (_with_sun(tower, latent) < -0.5)
-    for days in daily.periods(daily.votes(wrong, by_day > 5), tower.least):
+    wrong = (by_day < LE_BY_DAY.wrong) & (_with_sun(tower, latent) < -CLEAR)
+    for days in tower.periods(wrong, by_day > LE_BY_DAY.right):
         evidence = f"is about {daily.typical(by_day[days]):.0f} W/m^2 in sunshine, when dew cannot form"
         yield _flipped(tower, LE, days, evidence)
 
@@ -120,41 +119,27 @@ def latent_heat(tower: Tower) -> Iterator[Finding]:
 def ground_heat(tower: Tower) -> Iterator[Finding]:
     """The ground takes up heat by day. A deep plate lags the sun by hours, as the temperature of the air does."""
     ground = _steady(tower["ground_heat_flux"])
-    with_sun, swing = _with_sun(tower, ground), daily.quantile(ground, 0.95) - daily.quantile(ground, 0.05)
+    with_sun, swing = _with_sun(tower, ground), daily.peak(ground) - daily.quantile(ground, daily.TROUGH)
     with_air = fill(daily.correlation(ground, tower.sound("air_temperature"), tower.enough), with_sun)
-    wrong = (with_air < -0.5) & (with_sun < -0.2) & (swing > 5)
-    for days in daily.periods(daily.votes(wrong, (with_air > 0.3) | (with_sun > 0.3)), 2 * tower.least - 1):
+    wrong = (with_air < -CLEAR) & (with_sun < -SLIGHT) & (swing > G_NOISE)
+    for days in tower.periods(wrong, (with_air > WEAK) | (with_sun > WEAK), 2 * tower.least - 1):
         evidence = f"falls as the day warms (r = {daily.typical(with_air[days]):.2f})"
-        yield _flipped(
-            tower,
-            "ground_heat_flux",
-            days,
-            evidence,
-            FAULT if daily.typical(swing[days], 0.75) > 15 else DOUBT,
-        )
+        severity = FAULT if daily.typical(swing[days], 0.75) > G_SURE else DOUBT
+        yield _flipped(tower, "ground_heat_flux", days, evidence, severity)
 
 
 def swapped_heat_fluxes(tower: Tower) -> Iterator[Finding]:
     """On a night over land H is downward by tens of W/m^2, and LE is near zero or upward."""
     if not tower.on_land:
         return
-    night, sunny = tower.sun < DARK, tower.sun > SUNNY
+    night, sunny = tower.sun < NIGHT, tower.sun > SUNNY
     sensible, latent = (daily.median(only(tower[name], night)) for name in (H, LE))
-    by_day = np.minimum(*(daily.mean(only(tower[name], sunny)) for name in (H, LE)))
-    wrong = (
-        (latent < -8) & (sensible > -2) & (sensible > 0.2 * latent) & ~(daily.mean(only(tower[H], sunny)) < 0)
-    )
-    for days in daily.periods(
-        daily.votes(wrong & ~(by_day < -100), sensible < latent - 2), 2 * tower.least - 1
-    ):
-        night_values = (daily.typical(values[days]) for values in (sensible, latent))
-        evidence = "At night H is about {:.0f} W/m^2 and LE {:.0f}, where the reverse is usual.".format(
-            *night_values
+    day_sensible, day_latent = (daily.mean(only(tower[name], sunny)) for name in (H, LE))
+    flipped = (day_sensible < 0) | (np.minimum(day_sensible, day_latent) < OASIS)
+    wrong = (latent < NIGHT_DEW) & (sensible > np.maximum(-NIGHT_NOISE, 0.2 * latent)) & ~flipped
+    for days in tower.periods(wrong, sensible < latent - NIGHT_NOISE, 2 * tower.least - 1):
+        evidence = (
+            f"At night H is about {daily.typical(sensible[days]):.0f} W/m^2 and LE "
+            f"{daily.typical(latent[days]):.0f}, where the reverse is usual. "
         )
-        fix = f"Use ds.mo.assign({H}={tower.source(LE)}, {LE}={tower.source(H)})."
-        before = tower[H].copy()
-        tower.correct(tower[H], days, tower[LE])
-        tower.correct(tower[LE], days, before)
-        yield Finding(
-            "swap", H, FAULT, days, f"{evidence} They seem to be swapped. {tower.remedy(days, fix)}"
-        )
+        yield Finding("swap", H, FAULT, days, evidence + tower.swap(H, LE, days))

@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xmo.errors import Advice, phrase
 from xmo.labelled import units
 from xmo.labelled.vocabulary import HUMIDITY, TERMS
 from xmo.methods.read import quantities
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill
 from xmo.validation.audit import daily
-from xmo.validation.audit.daily import only
-from xmo.validation.audit.finding import FAULT, Finding, words
-from xmo.validation.audit.tower import Tower
+from xmo.validation.audit.daily import Limit, only
+from xmo.validation.audit.finding import FAULT, LE, Finding, H, words
+from xmo.validation.audit.tower import DAYLIGHT, HIGH_SUN, KILOWATTS, WARM, Tower
 
 
 class Mistake(NamedTuple):
@@ -42,10 +43,22 @@ _TENS = tuple(Mistake(10.0**power) for power in (-1, 1, -2, 2, -3, 3))
 _FAHRENHEIT = Mistake(5 / 9, air.FREEZING - 5 / 9 * (air.FREEZING + 32), "degF")
 _TEMPERATURES = (Mistake(1, -air.FREEZING), Mistake(1, air.FREEZING), _FAHRENHEIT, Mistake(5 / 9, 255.372))
 SPEEDS = (Mistake(1 / 3.6, 0, "km/h"), Mistake(0.5144, 0, "knots or mph"), Mistake(3.6), *_TENS[:4])
-SOLAR_CONSTANT = 1361.0
 _UNITS = ("km/h", "knot", "kW/m^2", "Pa", "mmol/mol")
 #: The smoothest surface (z0m in m): calm water or fresh snow. Trees are rougher than this share of their height.
 SMOOTHEST, TREES, SMOOTHEST_TREES = 3e-6, 5.0, 0.002
+#: For a day's level in SI: the range outside which it breaks the world's records, and that of an ordinary day.
+TEMPERATURE, PRESSURE = ((180, 325), (195, 315)), ((3e4, 1.15e5), (4.5e4, 1.1e5))
+LONGWAVE, HUMID = ((KILOWATTS, 1500), (80, 750)), ((-0.3, 2), (0.02, 1.15))
+#: The same for the windier hours of a day (m/s), as the most and the most that is ordinary.
+STORM = {"wind_speed": (60.0, 20.0), "friction_velocity": (8.0, 1.5)}
+AIR_EXCESS, OVER_ICE = Limit(15.0, 6.0), 25.0  # K above the surface for a day, which no inversion gives
+DRIEST = Limit(0.012, 0.05)  # relative humidity at night: a fraction read as per cent is under the first
+HYGROMETERS = Limit(0.3, 0.1)  # two relative humidities, which even a worn sensor keeps within 0.2
+SOLAR_CONSTANT, SCATTERED = 1361.0, 200.0  # W/m^2; clouds beside the sun add up to the second
+MOST_FLUX, NOON_FLUX = 2000.0, (20.0, 1100.0)  # W/m^2: beyond any source of heat, and a day's ordinary peak
+PPFD_PER_WATT = (1.8, 2.4)  # umol/J, from clear skies to overcast
+LOG_HEIGHT = Limit(0.7, 1.2)  # ln(z/z0m): even just above a forest, z is three times z0m
+MEAN_WIND = (0.7, 12.0)  # m/s, between which the medians of nearly all towers lie
 
 
 def _between(values: Array, low: Array | float, high: Array | float) -> Array:
@@ -59,17 +72,15 @@ def _of_limits(level: Array, outer: tuple[float, float], inner: tuple[float, flo
 def _temperature(tower: Tower, name: str) -> Judge:
     """Within the world's records, and near the other of the air's and the surface's temperatures."""
     radiometric = (tower.sound("longwave_out") / air.STEFAN_BOLTZMANN) ** 0.25
-    other = fill(
-        radiometric, tower.sound("surface_temperature" if name == "air_temperature" else "air_temperature")
-    )
-    other = only(other, np.array(name != "dew_point"))
+    measured = tower.sound("surface_temperature" if name == "air_temperature" else "air_temperature")
+    other = only(fill(radiometric, measured), np.array(name != "dew_point"))
 
     def judge(values: Array) -> Verdict:
         level, apart = daily.median(values, 1), daily.median(values - other)
-        outer, inner = _of_limits(level, (180, 325), (195, 315))
+        outer, inner = _of_limits(level, *TEMPERATURE)
         # Ice and cold water stay far below warm air, so only a surface above freezing speaks against the air.
-        warmer = (apart > 15) & ((daily.median(other) > air.FREEZING + 2) | (apart > 25))
-        return Verdict(outer | warmer, inner & ~(np.abs(apart) > 6))
+        most = np.where(daily.median(other) > air.FREEZING + 2, AIR_EXCESS.wrong, OVER_ICE)
+        return Verdict(outer | (apart > most), inner & ~(np.abs(apart) > AIR_EXCESS.right))
 
     return judge
 
@@ -88,23 +99,24 @@ def _humidity(tower: Tower, name: str) -> Judge:
         }.get(name, values * pressure / saturation / (air.MOLAR_RATIO if name == "specific_humidity" else 1))
         driest, wettest = daily.quantile(relative, 0.1, 1), daily.quantile(relative, 0.9, 1)
         apart = daily.quantile(np.abs(relative - measured), 0.9)
-        wrong = (driest < -0.3) | (driest > 2) | (wettest < 0.012)
-        right = (driest > 0.02) & (wettest < 1.15) & (wettest > 0.05)
+        wrong = _of_limits(driest, *HUMID).wrong | (wettest < DRIEST.wrong)
+        right = (driest > HUMID[1][0]) & (wettest < HUMID[1][1]) & (wettest > DRIEST.right)
         if name == "vapor_pressure_deficit":  # the air does not stay saturated while it warms by 10 K
-            warming = daily.quantile(saturation, 0.95) > 1.9 * daily.quantile(saturation, 0.05)
-            wrong, right = wrong | (apart > 0.3) | (warming & (driest > 0.92)), right & ~(apart > 0.1)
+            warming = daily.peak(saturation) > 1.9 * daily.quantile(saturation, daily.TROUGH)
+            wrong |= (apart > HYGROMETERS.wrong) | (warming & (driest > 0.92))
+            right &= ~(apart > HYGROMETERS.right)
         return Verdict(wrong, right & ~wrong)
 
     return judge
 
 
 def _pressure(tower: Tower, name: str) -> Judge:
-    return lambda values: _of_limits(daily.median(values, 1), (3e4, 1.15e5), (4.5e4, 1.1e5))
+    return lambda values: _of_limits(daily.median(values, 1), *PRESSURE)
 
 
 def _speed(tower: Tower, name: str) -> Judge:
     """Only the crudest mistakes show in a speed alone."""
-    most, usual = (60.0, 20.0) if name == "wind_speed" else (8.0, 1.5)
+    most, usual = STORM[name]
 
     def judge(values: Array) -> Verdict:
         level = daily.quantile(values, 0.8, 1)
@@ -117,32 +129,27 @@ def _brightest(tower: Tower) -> Array:
     """The sunshine above the atmosphere at each day's noon, with room for what clouds scatter in."""
     declination = -23.44 * np.cos(2 * np.pi * (tower.dates + 10) / 365.2422)
     zenith = fill(daily.median(tower.given("latitude"), 1) - declination, 0.0)
-    return np.minimum(SOLAR_CONSTANT * np.cos(np.radians(zenith)).clip(min=0) + 200, SOLAR_CONSTANT)
+    return np.minimum(SOLAR_CONSTANT * np.cos(np.radians(zenith)).clip(min=0) + SCATTERED, SOLAR_CONSTANT)
 
 
 def _energy(tower: Tower, name: str) -> Judge:
     """By the day's peak, which the sun bounds from above, and on a warm and sunny day from below."""
     per_joule = air.PHOTONS_PER_JOULE if name == "ppfd" else 1.0
     others = {"shortwave_in": 1.0, "ppfd": air.PHOTONS_PER_JOULE, "net_radiation": 1.0}
-    peaks = [daily.quantile(tower.sound(key) / unit, 0.95) for key, unit in others.items() if key != name]
-    sunny = (np.fmax.reduce(peaks) > 300) & (daily.median(tower.sound("air_temperature")) > air.FREEZING + 5)
-    light = daily.quantile(tower.sound("ppfd") / air.PHOTONS_PER_JOULE, 0.95)
-    net = daily.quantile(tower.sound("net_radiation"), 0.95)
+    peaks = {key: daily.peak(tower.sound(key) / unit) for key, unit in others.items()}
+    light, net = peaks["ppfd"], peaks["net_radiation"]
+    sunny = np.fmax.reduce([peaks[key] for key in peaks if key != name]) > HIGH_SUN
 
     def judge(values: Array) -> Verdict:
-        peak = daily.quantile(np.abs(values), 0.95, tower.enough if tower.step <= 3 else 1) / per_joule
-        most = _brightest(tower) if name in ("shortwave_in", "ppfd") else 2000
-        wrong, right = (
-            (peak > most) | (sunny & (peak < 1.2)),
-            _between(peak, 20, np.minimum(1100, 0.85 * most)),
-        )
+        peak = daily.peak(np.abs(values), tower.enough if tower.step <= 3 else 1) / per_joule
+        most = _brightest(tower) if name in ("shortwave_in", "ppfd") else MOST_FLUX
+        wrong = (peak > most) | (sunny & (tower.day_temperature > WARM) & (peak < KILOWATTS))
+        right = _between(peak, NOON_FLUX[0], np.minimum(NOON_FLUX[1], 0.85 * most))
         if name == "shortwave_in":
             # Twice the light is PPFD only if the net radiation, too, is small beside it.
-            doubled = (light > 100) & _between(peak / light, 1.8, 2.4) & (net < 0.45 * peak)
+            doubled = (light > DAYLIGHT) & _between(peak / light, *PPFD_PER_WATT) & (net < 0.45 * peak)
             wrong, right = wrong | doubled, right & ~doubled & ~(net > 1.1 * peak)
-        if name.startswith("longwave"):
-            wrong, right = (peak > 1500) | (peak < 1.2), _between(peak, 80, 750)
-        return Verdict(wrong, right)
+        return _of_limits(peak, *LONGWAVE) if name.startswith("longwave") else Verdict(wrong, right)
 
     return judge
 
@@ -166,7 +173,7 @@ def _mistakes(tower: Tower) -> Iterator[tuple[str, Callable[[Tower, str], Judge]
         yield name, _speed, [Mistake(0.01)]
     yield "shortwave_in", _energy, (Mistake(1e-6 / air.PHOTONS_PER_JOULE, 0, "PPFD in umol/m^2/s"), *sums)
     yield "ppfd", _energy, (Mistake(1e-6), Mistake(1e6), Mistake(1e3))
-    for name in ("net_radiation", "sensible_heat_flux", "latent_heat_flux"):
+    for name in ("net_radiation", H, LE):
         yield name, _energy, sums
 
 
@@ -175,9 +182,8 @@ def _true_unit(tower: Tower, name: str, mistake: Mistake) -> str | None:
     kind, given = TERMS[name].kind, tower.sources[name][1]
     wanted = (given.scale * mistake.scale, given.offset * mistake.scale + mistake.offset)
     readings = {unit: units.read_unit(unit, kind) for unit in (*kind.usual, *_UNITS)}
-    return next(
-        (unit for unit, found in readings.items() if found and np.allclose(found[:2], wanted, 1e-3, 0)), None
-    )
+    fitting = (unit for unit, found in readings.items() if found and np.allclose(found[:2], wanted, 1e-3, 0))
+    return next(fitting, None)
 
 
 def finding(
@@ -185,7 +191,9 @@ def finding(
 ) -> Finding:
     """The finding of a mistake, which is then undone on all levels."""
     if unit := _true_unit(tower, name, mistake):
-        cause, fix = f"The values look like {unit}", f'Set {tower.source(name)}.attrs["units"] = "{unit}".'
+        shell = phrase("Give {units=}", units={tower.sources[name][0]: unit})
+        cause = f"The values look like {unit}"
+        fix: str = phrase("{}.", Advice(f'Set {tower.source(name)}.attrs["units"] = "{unit}"', shell))
     elif mistake.offset:
         cause, fix = "The values look converted from the wrong temperature scale", "Convert them anew."
     else:
@@ -193,7 +201,7 @@ def finding(
         fix = f"Multiply them by {mistake.scale:.4g}."
     for _, values in tower.levels(name):
         tower.correct(values, days, values * mistake.scale + mistake.offset)
-    return Finding("units", name, severity, days, f"{evidence} {cause}. {tower.remedy(days, fix)}")
+    return Finding("units", name, severity, days, f"{evidence} {cause}. " + tower.remedy(days, fix))
 
 
 def _likeliest(
@@ -206,11 +214,9 @@ def _likeliest(
     tallies = []
     for mistake in mistakes:
         undone = judge(values * mistake.scale + mistake.offset)
-        against = stands.right & ~undone.right
+        votes = daily.votes(stands.wrong & undone.right, stands.right & ~undone.right)
         # A day that is right either way says little, but many such days in a row end a period.
-        tallies.append(
-            daily.votes(stands.wrong & undone.right, against) - 0.05 * (stands.right & undone.right)
-        )
+        tallies.append(votes - 0.05 * (stands.right & undone.right))
     best = int(np.argmax([tally.clip(min=0).sum() for tally in tallies]))
     yield from ((days, mistakes[best]) for days in daily.periods(tallies[best], tower.least))
 
@@ -221,11 +227,9 @@ def wrong_units(tower: Tower) -> Iterator[Finding]:
         if name in tower:
             for days, mistake in _likeliest(tower, tower[name], make_judge(tower, name), mistakes):
                 peak = TERMS[name].kind in (units.ENERGY_FLUX, units.PHOTON_FLUX)
-                level = tower.shown(name, daily.typical(tower[name][days], 0.95 if peak else 0.5))
-                evidence = (
-                    f"{words(name)} {'peaks at' if peak else 'is'} about {level}, which cannot be here."
-                )
-                yield finding(tower, name, days, mistake, evidence)
+                level = tower.shown(name, daily.typical(tower[name][days], daily.PEAK if peak else 0.5))
+                evidence = f"{words(name)} {'peaks at' if peak else 'is'} about {level}"
+                yield finding(tower, name, days, mistake, f"{evidence}, which cannot be here.")
 
 
 def wind_against_friction_velocity(tower: Tower) -> Iterator[Finding]:
@@ -237,12 +241,11 @@ def wind_against_friction_velocity(tower: Tower) -> Iterator[Finding]:
     most = np.log(fill(height, 100.0) / np.where(canopy >= TREES, SMOOTHEST_TREES * canopy, SMOOTHEST))
     logarithm = daily.median(tower.neutral_wind)
     # In light winds u* is large beside U, so one or two such days say nothing.
-    least = 0.7 if tower.least >= 3 else 0
+    least = LOG_HEIGHT.wrong if tower.least >= daily.FEWEST else 0
 
     def judge(level: Array) -> Verdict:
-        return Verdict(
-            (level > most) | (level < least), _between(level, 1.2, 0.8 * most) & ~(level > 2.2 * expected)
-        )
+        ordinary = _between(level, LOG_HEIGHT.right, 0.8 * most) & ~(level > 2.2 * expected)
+        return Verdict((level > most) | (level < least), ordinary)
 
     usual = daily.typical(fill(expected, 5.0))
     level = daily.typical(logarithm[judge(logarithm).wrong])
@@ -252,7 +255,7 @@ def wind_against_friction_velocity(tower: Tower) -> Iterator[Finding]:
         ratio = tower.config.von_karman / daily.typical(logarithm[days])
         evidence = f"Near neutral u*/U is {ratio:.2g}, where the stated heights give about {0.4 / usual:.2g}."
         # u* is never given in km/h or knots, but it may be off by a power of ten.
-        if mistake in _TENS and 0.7 < daily.typical(tower["wind_speed"][days]) < 12:
+        if mistake in _TENS and MEAN_WIND[0] < daily.typical(tower["wind_speed"][days]) < MEAN_WIND[1]:
             yield finding(tower, "friction_velocity", days, Mistake(1 / mistake.scale), evidence)
         else:
             yield finding(tower, "wind_speed", days, mistake, evidence)

@@ -29,6 +29,7 @@ from xmo.labelled.inputs import Inputs
 from xmo.labelled.observations import observed
 from xmo.labelled.series import per_tower
 from xmo.methods.fluxes import plan_fluxes
+from xmo.methods.resolve.call import Call
 
 USTAR, H = "friction_velocity", "sensible_heat_flux"
 #: The coefficients that are fitted together, with the round numbers that the search starts from.
@@ -71,7 +72,7 @@ class Towers:
     """The records of several towers, end to end."""
 
     def __init__(self, ds: xr.Dataset) -> None:
-        plan = planned_for_network(plan_fluxes, ds, {})
+        plan = planned_for_network(plan_fluxes, Call(ds, {}))
         self.kernel, self.sites = plan.kernel, [str(site) for site in ds["site"].values]
         arrays = {name: item.si for name, item in plan.inputs.items()}
         arrays |= {f"observed {flux}": ds[flux].variable for flux in (USTAR, H)}
@@ -208,7 +209,7 @@ def spreads(towers: Towers, network: Coefficients) -> dict[str, float]:
 
 def with_coefficients(ds: xr.Dataset, network: Coefficients) -> xr.Dataset:
     """A tower's fluxes by other coefficients than the package's."""
-    plan = planned_for_network(plan_fluxes, ds, {})
+    plan = planned_for_network(plan_fluxes, Call(ds, {}))
     fitter = NetworkFitter(plan.kernel, (), (), 0.95, listed=True, network=network)
     inputs = {**plan.inputs, **added_inputs(plan, (), ("date",), "learn")}
     return ds.mo.fluxes(

@@ -190,6 +190,10 @@ def warn(message: str, /, *values: object, **named: object) -> None:
     warnings.warn(XmoWarning(message), stacklevel=level)
 
 
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def suggestion(word: object, choices: Iterable[object]) -> str:
     """The sentence ' Did you mean ...?' for the nearest choice, or nothing if none is near."""
     spelled = {str(choice).lower(): choice for choice in choices}

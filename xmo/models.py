@@ -1,5 +1,6 @@
 """The objects that options take in place of a name: to set a model's parameters, or to bring your own."""
 
+from xmo.methods.configuration import SurfaceType
 from xmo.physics.schemes.base import Scheme
 from xmo.physics.schemes.iterative import Iterative
 from xmo.physics.schemes.persson2025 import Persson2025
@@ -46,6 +47,7 @@ __all__ = [
     "Scheme",
     "Solution",
     "Sublayer",
+    "SurfaceType",
     "Thom1972",
     "Yang2001",
     "Yang2008",

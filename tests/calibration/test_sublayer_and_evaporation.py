@@ -7,6 +7,8 @@ import xarray as xr
 import xmo
 from tests.validation.towers import LE, USTAR, H
 from xmo import Flag
+from xmo.calibration import cross_validated_fluxes
+from xmo.methods.resolve.call import Call
 
 pytestmark = pytest.mark.filterwarnings("ignore:Read this calibration with care")
 LEVELS = [22, 25, 29, 34, 41, 50, 62, 75]
@@ -116,8 +118,21 @@ def test_a_calibration_without_a_model_of_le_is_refused(meadow):
             meadow.mo.fluxes(calibration=calibration, latent="fitted")
 
 
-def test_evaluate_scores_le_out_of_sample(meadow):
+def test_evaluate_ranks_a_fitted_le(meadow):
     ds, candidates = meadow.isel(time=slice(480)), {"plain": {}, "fit": {"calibration": {"vary": ()}}}
     table = ds.mo.evaluate(candidates, latent="fitted", confidence=None).sel(flux=LE)
     assert table["rank"].sel(candidate="fit") == 1
     assert table["n"].sel(candidate="plain") == 0
+
+
+def test_no_day_reaches_the_model_of_le_that_it_is_scored_by(meadow):
+    """A fit that saw the day would move with its measured LE."""
+    ds = meadow.isel(time=slice(480))
+    day = ds["time"].dt.day == 4
+    options = {"calibration": {"vary": ()}, "latent": "fitted"}
+    sound, spoilt = (
+        cross_validated_fluxes(Call(tower, options))[LE]
+        for tower in (ds, ds.assign({LE: ds[LE].where(~day, 1.2 * ds[LE])}))
+    )
+    xr.testing.assert_allclose(sound[day], spoilt[day], rtol=1e-3, atol=0.01)
+    assert abs(sound - spoilt)[~day].max() > 0.1

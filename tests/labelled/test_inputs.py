@@ -149,7 +149,7 @@ def test_describe_tells_what_was_found_assumed_and_missing(record):
 
 def test_describe_joins_several_lacks_as_sentences(record):
     text = " ".join(repr(record().mo.describe(**SITE)).split())
-    assert "where it is. No sensible heat flux." in text
+    assert "where it is. Also, no sensible heat flux." in text
 
 
 @pytest.mark.parametrize(("bad", "said"), [(1, "an impossible value, -999"), (2, "2 impossible values")])

@@ -65,7 +65,7 @@ def test_the_table_has_every_paper_that_a_source_names_and_no_other(tower):
     lines = [
         *written,
         *(model.source for table in TABLES for model in table.values()),
-        *(source for _, _, source in citing.OF_ATTRIBUTES),
+        *(source for _, _, source in citing.OF_STORED),
         *citing.OF_VARIABLES.values(),
         *(citing.PLUMBER, CREDIT, tower.attrs["references"]),
     ]
@@ -236,8 +236,8 @@ def test_the_source_of_a_users_model_is_kept(forest):
 @given(st.lists(st.sampled_from([paper for paper in papers().values() if paper.year]), min_size=1))
 def test_any_papers_are_found_again_however_often_they_are_written(chosen):
     source = "; ".join(f"{paper.cited_as[-1]} ({paper.year})" for paper in chosen)
-    attrs = citing.with_references({"references": source})
-    assert citing.with_references(attrs) == attrs
+    attrs = citing.with_references({}, [source])
+    assert citing.with_references(attrs, citing.sources(attrs)) == attrs
     assert carried(xr.Dataset(attrs=attrs)) == {paper.key for paper in chosen}
 
 

@@ -179,7 +179,7 @@ def test_mistakes_with_levels(mast, keywords, message):
 
 
 def test_a_profile_without_a_surface_points_to_the_gradient_method(mast):
-    with pytest.raises(xmo.XmoError, match='2, 4, 10, 20 m, so method="gradient" would work'):
+    with pytest.raises(xmo.XmoError, match="2, 4, 10, 20 m, so method='gradient' would work"):
         mast.drop_vars("surface_temperature").mo.fluxes(measurement_height="2 m")
 
 
@@ -255,7 +255,7 @@ def test_flux_method_against_a_scan_for_all_roots(record, name, z0m):
 )
 def test_flux_method_undoes_the_bulk_method(record, options):
     ds = record([2.0, 6.0, 6.0, 9.0], 20.0, [26.0, 21.0, 19.5, 18.0]).mo.assign(measurement_height="10 m")
-    options = {"canopy_height": "0.5 m", **options}
+    ds = ds.mo.assign(canopy_height="0.5 m")
     bulk = ds.mo.fluxes(**options).drop_vars("flag")
     back = ds.mo.fluxes(method="flux", sensible_heat_flux=bulk["sensible_heat_flux"], **options)
     xr.testing.assert_allclose(back[list(bulk)], bulk, rtol=1e-6)

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
-from xmo.methods.configuration import configure
 from xmo.methods.read.records import read_records
+from xmo.methods.resolve.call import Call
 from xmo.physics.exchange.nearby import Nearby
 from xmo.physics.exchange.solve import solve
 
@@ -14,7 +15,7 @@ from xmo.physics.exchange.solve import solve
     "moved", ["wind_speed", "surface_temperature", "roughness_length", "kb_inverse", "displacement_height"]
 )
 def test_the_derivatives_are_those_of_whole_solves(moved, rsl):
-    rng, config = np.random.default_rng(0), configure({"rsl": rsl} if rsl else {}, lambda name: False)
+    rng, config = np.random.default_rng(0), Call(xr.Dataset(), {"rsl": rsl}).config
     fixed = {"air_temperature": 290, "measurement_height": 30, "canopy_height": 20}
     fixed |= {"roughness_length": 1.5, "kb_inverse": 2, "displacement_height": 13}
     block = {name: np.array([value], float) for name, value in fixed.items()}

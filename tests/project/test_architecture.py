@@ -12,7 +12,9 @@ import pytest
 import xarray as xr
 
 import xmo
+from xmo.methods.flux_methods import METHODS, MethodName
 from xmo.methods.keywords import FluxKeywords
+from xmo.methods.surfaces import SURFACES, SurfaceName
 from xmo.physics import schemes
 from xmo.physics.similarity import families
 from xmo.physics.sublayer import CORRECTIONS, RslName, depth
@@ -21,10 +23,10 @@ from xmo.physics.surface import kb_inverse, roughness
 PACKAGE = Path(xmo.__file__).parent
 #: In each of these packages, a part may import those before it. Files that are not listed stand at "*".
 ORDERS = {
-    "xmo": "version errors physics models literature labelled methods calibration validation io plotting "
+    "xmo": "version errors physics literature labelled methods models calibration validation io plotting "
     "report accessor tutorial * cli __main__",
-    "xmo.physics": "* similarity sublayer surface solver schemes exchange column",
-    "xmo.methods": "configuration keywords read resolve label * column",
+    "xmo.physics": "* similarity sublayer surface solver schemes exchange column mast footprint",
+    "xmo.methods": "flux_methods configuration read surfaces keywords resolve label * column mast footprint",
     "xmo.validation": "scoring *",
     "xmo.io": "limits tables options times formats sites weather_models writing *",
     "xmo.io.weather_models": "options files stamps grid fields formats survey cells places series assembly",
@@ -137,6 +139,8 @@ def test_every_method_has_an_explicit_signature_and_suggests_the_nearest_keyword
 def test_the_choices_in_signatures_are_those_of_the_tables():
     pairs = [
         (schemes.SchemeName, schemes.SCHEMES),
+        (MethodName, METHODS),
+        (SurfaceName, SURFACES),
         (families.FunctionsName, families.FAMILIES),
         (RslName, CORRECTIONS),
         (roughness.RoughnessName, roughness.CANOPY_MODELS),

@@ -36,7 +36,7 @@ def test_storage_and_a_missing_ground_heat_flux():
     with pytest.raises(XmoError, match="storage=5 has no unit"):
         ds.mo.closure(storage=5)
     ds = ds.drop_vars("ground_heat_flux")
-    with pytest.raises(XmoError, match='ground_heat_flux="0 W/m\\^2" to neglect it'):
+    with pytest.raises(XmoError, match=r'ground_heat_flux=..., or "0 W/m\^2" to neglect it'):
         ds.mo.closure()
     assert ds.mo.closure(ground_heat_flux="0 W/m^2")["ratio"] == pytest.approx(0.72)
 

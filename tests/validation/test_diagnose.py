@@ -150,7 +150,7 @@ def test_phi_q_in_neutral_air():
     ds["specific_humidity"] = (("record", "height"), humidity, {"units": "kg/kg"})
     found = ds.assign_coords(height=("height", z, {"units": "m"})).mo.diagnose()
     assert_allclose(found["humidity_offset"], [1e-4, 0, 0], atol=1e-8)
-    assert_allclose(found[["phi_q", "phi_q_ratio"]].to_array()[:, 30:, 1:], 1, rtol=2e-3)
+    assert_allclose(found[["phi_q", "phi_q_ratio"]].to_dataarray()[:, 30:, 1:], 1, rtol=2e-3)
     assert (found["phi_q_flag"][:30, 1:] == Flag.OUTSIDE_VALIDITY).all()
 
 

@@ -9,12 +9,19 @@ from xmo.accessor.audit import AuditMethods
 from xmo.accessor.calibration import CalibrationMethods
 from xmo.accessor.column import ColumnMethods
 from xmo.accessor.plotting import PlottingMethods
+from xmo.accessor.profiles import ProfileMethods
 from xmo.accessor.surface import SurfaceMethods
 from xmo.accessor.validation import ValidationMethods
 
 
 @xr.register_dataset_accessor("mo")
 class MoAccessor(
-    SurfaceMethods, AuditMethods, ValidationMethods, CalibrationMethods, ColumnMethods, PlottingMethods
+    SurfaceMethods,
+    ProfileMethods,
+    AuditMethods,
+    ValidationMethods,
+    CalibrationMethods,
+    ColumnMethods,
+    PlottingMethods,
 ):
     """Monin-Obukhov stability and turbulent fluxes of a Dataset. Start with `ds.mo.describe()`."""

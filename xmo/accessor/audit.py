@@ -5,8 +5,10 @@ from typing import Any, Unpack
 import xarray as xr
 
 from xmo.accessor.base import Part, explicit
-from xmo.methods.configuration import Method
+from xmo.labelled.keywords import note_use
+from xmo.methods.flux_methods import MethodName
 from xmo.methods.keywords import FluxKeywords
+from xmo.methods.resolve.call import Call
 
 
 class AuditMethods(Part):
@@ -16,7 +18,7 @@ class AuditMethods(Part):
     def audit(
         self,
         *,
-        method: Method = "bulk",
+        method: MethodName = "bulk",
         calibration: Any = None,
         uncertainty: Any = None,
         **inputs: Unpack[FluxKeywords],
@@ -52,4 +54,5 @@ class AuditMethods(Part):
         """
         from xmo.validation.audit.run import audit
 
-        return audit(self._ds, {"method": method, **inputs})
+        note_use(inputs)  # one set of keywords serves `fluxes` too
+        return audit(Call(self._ds, {"method": method, **inputs}))

@@ -6,8 +6,9 @@ from typing import Literal, Unpack
 import xarray as xr
 
 from xmo.accessor.base import Part, explicit
-from xmo.methods.configuration import Method
-from xmo.methods.keywords import FluxKeywords
+from xmo.methods.flux_methods import MethodName
+from xmo.methods.keywords import FluxKeywords, not_default
+from xmo.methods.resolve.call import Call
 
 ParameterName = Literal[
     "roughness_length",
@@ -51,7 +52,7 @@ class CalibrationMethods(Part):
     def calibrate(
         self,
         *,
-        method: Method = "bulk",
+        method: MethodName = "bulk",
         parameters: Sequence[ParameterName] | None = None,
         vary: Sequence[Literal["season", "sector", "date"]] = ("season", "sector", "date"),
         empirical: bool = True,
@@ -102,18 +103,9 @@ class CalibrationMethods(Part):
         >>> ds.mo.fluxes(calibration=fit).attrs["calibration"]
         'fitted to eddy covariance: roughness_length, kb_inverse'
         """
-        from xmo.calibration import calibrate
+        from xmo.calibration import Settings, calibrate
         from xmo.validation.audit.uses import warn_of_gross_faults
 
-        warn_of_gross_faults(self._ds, {"method": method, **inputs}, where)
-        options = {name: value for name, value in inputs.items() if value is not None}
-        return calibrate(
-            self._ds,
-            options if method == "bulk" else {"method": method, **options},
-            parameters=parameters,
-            vary=vary,
-            empirical=empirical,
-            prior=prior,
-            where=where,
-            confidence=confidence,
-        )
+        call = Call(self._ds, {**not_default({"method": method}), **inputs})
+        warn_of_gross_faults(call, where)
+        return calibrate(call, Settings(parameters, vary, empirical, where, confidence, prior))

@@ -9,8 +9,9 @@ import xarray as xr
 
 from xmo.accessor.base import Part, explicit
 from xmo.labelled.keywords import InputKeywords, Value
-from xmo.methods.configuration import Method
-from xmo.methods.keywords import FluxKeywords
+from xmo.methods.flux_methods import MethodName
+from xmo.methods.keywords import Calibration, FluxKeywords
+from xmo.methods.resolve.call import Call
 from xmo.physics.similarity.families import FunctionsLike
 
 if TYPE_CHECKING:
@@ -295,7 +296,7 @@ class Plots(Part):
         quantity: Quantity | Sequence[Quantity] = "wind_speed",
         where: xr.DataArray | None = None,
         ax: Ax = None,
-        calibration: xr.Dataset | str | os.PathLike[str] | None = None,
+        calibration: Calibration = None,
         **inputs: Unpack[FluxKeywords],
     ) -> "Drawing":
         """Mean measured and fitted profiles for unstable, neutral and stable air, over canopy and sublayer.
@@ -465,7 +466,7 @@ class PlottingMethods(Part):
         bowen: bool = False,
         title: str | None = None,
         call: str | None = None,
-        method: Method | None = None,
+        method: MethodName | None = None,
         **keywords: Unpack[FluxKeywords],
     ) -> Path:
         """Evaluate the candidates, and write one HTML file that needs no network. It needs the extra `plot`.
@@ -519,15 +520,14 @@ class PlottingMethods(Part):
         from xmo.report.page import report
 
         return report(
-            self._ds,
+            Call(self._ds, {"method": method, **keywords}),
             path,
             candidates,
-            {"method": method, **keywords},
             align=align,
             evaluation=evaluation,
             screen=screen,
             where=where,
             bowen=bowen,
             title=title,
-            call=call,
+            typed=call,
         )

@@ -1,63 +1,26 @@
-"""`ds.mo`: inputs, stability, fluxes and profiles."""
+"""`ds.mo`: inputs and fluxes."""
 
-import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Unpack, get_args
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import xarray as xr
 
-from xmo.accessor.base import Part, explicit
+from xmo.accessor.base import Part, explicit, run
 from xmo.errors import XmoError, check_choice
-from xmo.labelled.keywords import Heights, InputKeywords, Value
+from xmo.labelled.keywords import InputKeywords, Value
 from xmo.methods.assign import assign
-from xmo.methods.configuration import Method, SurfaceName
-from xmo.methods.fluxes import plan_fluxes, plan_richardson, plan_stability
-from xmo.methods.keywords import (
-    FluxKeywords,
-    RoughnessLike,
-    not_default,
-)
-from xmo.methods.label import provenance
-from xmo.methods.label.plan import Plan
-from xmo.methods.observed import plan_observed
-from xmo.methods.profiles import plan_profile
+from xmo.methods.flux_methods import MethodName
+from xmo.methods.fluxes import plan_fluxes, plan_richardson
+from xmo.methods.keywords import Calibration, FluxKeywords, RoughnessLike, SurfaceLike, not_default
+from xmo.methods.resolve.call import Call
 
 if TYPE_CHECKING:
     from xmo.methods.describe import Description
 
-Calibration = xr.Dataset | str | os.PathLike[str] | None
-
-
-def _run(planner: Callable[..., Plan], ds: xr.Dataset, keywords: dict[str, Any]) -> xr.Dataset:
-    options = dict(keywords)
-    calibration, uncertainty = options.pop("calibration", None), options.pop("uncertainty", None)
-    if calibration is None and options.get("latent") == "fitted":
-        raise XmoError(
-            'latent="fitted" takes its parameters from a fit to eddy covariance. Pass '
-            'calibration=ds.mo.calibrate(latent="fitted"), or without one use latent="penman_monteith" or "residual".'
-        )
-    if calibration is None:
-        plan = planner(ds, **options)
-    else:
-        from xmo.calibration import calibrated_plan
-
-        plan = calibrated_plan(planner, ds, calibration, options)
-    if uncertainty is not None:
-        from xmo.methods.uncertainty import with_uncertainty
-
-        if "calibration_from_network" in plan.attrs:
-            raise XmoError(
-                "The network's calibration weighs the sensors by their errors, so uncertainty= would count those "
-                'twice. Leave it out, and use sensible_heat_flux_low and _high of calibration="network".'
-            )
-        plan = with_uncertainty(plan, uncertainty)
-    return provenance.remember_call(plan.run(), keywords)
-
 
 class SurfaceMethods(Part):
-    """Inputs, stability, fluxes and profiles."""
+    """Inputs and fluxes."""
 
     @explicit
     def assign(self, **inputs: Unpack[InputKeywords]) -> xr.Dataset:
@@ -90,7 +53,8 @@ class SurfaceMethods(Part):
         from xmo.methods.describe import describe
         from xmo.validation.audit.uses import described_faults
 
-        return replace(describe(self._ds, inputs), faults=described_faults(self._ds, inputs))
+        call = Call(self._ds, inputs)
+        return replace(describe(call), faults=described_faults(call))
 
     @explicit
     def richardson(
@@ -98,7 +62,7 @@ class SurfaceMethods(Part):
         *,
         kind: Literal["bulk", "gradient"] = "bulk",
         method: Literal["bulk", "gradient"] = "bulk",
-        surface: SurfaceName = "land",
+        surface: SurfaceLike = "land",
         roughness: RoughnessLike | None = None,
         **inputs: Unpack[InputKeywords],
     ) -> xr.DataArray:
@@ -119,7 +83,7 @@ class SurfaceMethods(Part):
         >>> xmo.tutorial.open_dataset().mo.richardson().dims
         ('time',)
         """
-        keywords = not_default(method=method, surface=surface, roughness=roughness, **inputs)
+        keywords = not_default({"method": method, "surface": surface, "roughness": roughness, **inputs})
         check_choice("kind", kind, ("bulk", "gradient"))
         if kind == "gradient":
             from xmo.methods.column import gradient_richardson
@@ -127,44 +91,17 @@ class SurfaceMethods(Part):
             if unused := keywords.keys() - inputs.keys():
                 raise XmoError(f"{unused.pop()}= belongs to kind='bulk'. Leave it out with kind='gradient'.")
             return gradient_richardson(self._ds, keywords)
-        result = plan_richardson(self._ds, **keywords).run()
+        check_choice("method", method, ("bulk", "gradient"))
+        result = plan_richardson(Call(self._ds, keywords)).run()
         return result["richardson"].assign_attrs(
             {key: result.attrs[key] for key in ("inputs", "xmo_format_version")}
         )
 
     @explicit
-    def stability(
-        self,
-        *,
-        method: Literal[Method, "observed"] = "bulk",
-        calibration: Calibration = None,
-        **inputs: Unpack[FluxKeywords],
-    ) -> xr.Dataset:
-        """`richardson`, `zeta`, `obukhov_length`, `stability_class` and `flag`. The keywords are those of `fluxes`.
-
-        With `method="observed"`, L and zeta come from the measured u*, H and LE, and there is no `richardson`.
-        The classes change at |zeta| = 0.05 and 1.
-
-        Examples
-        --------
-        >>> import xmo
-        >>> stability = xmo.tutorial.open_dataset().mo.stability(scheme="yang2001")
-        >>> stability["stability_class"].attrs["flag_meanings"]
-        'unknown very_unstable unstable neutral stable very_stable'
-        """
-        keywords = not_default(method=method, calibration=calibration, **inputs)
-        check_choice("method", method, (*get_args(Method), "observed"))
-        if method != "observed":
-            return _run(plan_stability, self._ds, keywords)
-        return plan_observed(
-            self._ds, **{name: keywords[name] for name in keywords.keys() - {"method"}}
-        ).run()
-
-    @explicit
     def fluxes(
         self,
         *,
-        method: Method = "bulk",
+        method: MethodName = "bulk",
         calibration: Calibration = None,
         uncertainty: Mapping[str, Value] | None = None,
         **inputs: Unpack[FluxKeywords],
@@ -243,49 +180,5 @@ class SurfaceMethods(Part):
         >>> round(float(fluxes["sensible_heat_flux"]), 1), fluxes["sensible_heat_flux"].attrs["units"]
         (144.4, 'W/m^2')
         """
-        keywords = not_default(method=method, calibration=calibration, uncertainty=uncertainty, **inputs)
-        return _run(plan_fluxes, self._ds, keywords)
-
-    @explicit
-    def profile(
-        self,
-        fluxes: xr.Dataset,
-        heights: Heights,
-        *,
-        calibration: Calibration = None,
-        **inputs: Unpack[FluxKeywords],
-    ) -> xr.Dataset:
-        """Wind, temperature and humidity at other heights, by the functions and correction that made `fluxes`.
-
-        At the measurement height it returns the measurement, with any offset that a calibration gives it (or the
-        fit, for `method="profile"`). Humidity comes with a latent heat flux. A height inside the canopy is NaN and
-        flagged.
-
-        Parameters
-        ----------
-        fluxes
-            The result of `fluxes` on this Dataset. It remembers its keywords. Once it has been saved or
-            dequantified, pass those again that were objects or DataArrays.
-        heights
-            Above the ground, such as `["2 m", "10 m"]`.
-
-        Examples
-        --------
-        >>> import xmo
-        >>> ds = xmo.tutorial.open_dataset()
-        >>> ds.mo.profile(ds.mo.fluxes(), heights=["2 m", "10 m"])["wind_speed"].dims
-        ('time', 'height')
-        """
-        if not isinstance(fluxes, xr.Dataset):
-            raise XmoError(
-                f"profile() takes the Dataset that fluxes() returned; got {type(fluxes).__name__}."
-            )
-        keywords = provenance.recall(fluxes, not_default(calibration=calibration, **inputs))
-        result = _run(partial(plan_profile, fluxes=fluxes, heights=heights), self._ds, keywords)
-        made, used = (item.attrs.get("calibration_checksum") for item in (fluxes, result))
-        if calibration is None and made != used:
-            raise XmoError(
-                f"The calibration {keywords.get('calibration')!r:.80} has changed since these fluxes were made. "
-                "Compute them again, or pass their fit as calibration=."
-            )
-        return result
+        keywords = {"method": method, "calibration": calibration, "uncertainty": uncertainty, **inputs}
+        return run(plan_fluxes, Call(self._ds, not_default(keywords)))

@@ -7,9 +7,12 @@ import pint
 import xarray as xr
 
 from xmo.accessor.base import Part, explicit
+from xmo.errors import check_choice
+from xmo.labelled.inputs import Inputs
 from xmo.labelled.keywords import InputKeywords, PlainKeywords, Value
-from xmo.methods.configuration import Method
+from xmo.methods.flux_methods import MethodName
 from xmo.methods.keywords import FluxKeywords, KbLike, RslLike, TopLike
+from xmo.methods.resolve.call import Call
 from xmo.physics.similarity.families import FunctionsLike
 
 Grouping: TypeAlias = (
@@ -89,7 +92,7 @@ class ValidationMethods(Part):
             `slope`, `intercept`, `orthogonal_slope`, `orthogonal_intercept`, `nse`, `kge`, and the mean and
             standard deviation of both sides, along `flux`. The coordinate `unit` gives each flux's unit.
             An empty group has n = 0 and NaN. For a result of `fluxes`, `implausible` counts the scored records
-            that carry that flag.
+            that carry that flag. For calibrated fluxes, `in_sample` counts those that the fit has seen.
 
         Notes
         -----
@@ -114,12 +117,12 @@ class ValidationMethods(Part):
         from xmo.validation.scoring.bootstrap import Bootstrap
 
         bootstrap = None if confidence is None else Bootstrap(confidence, block_days, resamples, seed)
-        faulty = warn_before_comparing(self._ds, estimates, inputs, where, bowen)
+        faulty = warn_before_comparing(Call(self._ds, inputs), estimates, where, bowen)
         ds, estimates, given, where, by = aligned(
             self._ds, estimates, inputs, align, where=where, by=by, bowen=bowen
         )
         scores = compare(
-            ds, estimates, given, by=by, where=where, pooled=pooled, bowen=bowen, bootstrap=bootstrap
+            Inputs(ds, given), estimates, by=by, where=where, pooled=pooled, bowen=bowen, bootstrap=bootstrap
         )
         if not faulty and not align and by is None:  # the alignment gives its own warning
             warn_of_opposite_signs(scores)
@@ -141,7 +144,7 @@ class ValidationMethods(Part):
         block_days: int | None = None,
         resamples: int = 1000,
         seed: int = 0,
-        method: Method | None = None,
+        method: MethodName | None = None,
         **keywords: Unpack[FluxKeywords],
     ) -> xr.Dataset:
         """Rank ways of estimating the fluxes by their MAE, on the same records and against regressions.
@@ -181,7 +184,7 @@ class ValidationMethods(Part):
             common. Also `rank`, `ranked_apart`, `solved` (the share of what the exact scheme solves),
             `mae_difference` with its paired interval, `significant` (that interval excludes zero), and the
             observations' `random_error`, the floor of MAE. The attribute `left_out` says what could not be
-            had, and why.
+            had, and why. At a site that the network was fitted to, `in_sample` marks its score.
 
         Notes
         -----
@@ -202,22 +205,12 @@ class ValidationMethods(Part):
         >>> ranking["rank"].sel(flux="sensible_heat_flux").to_series().to_dict()
         {'plain': 2.0, 'smooth': 1.0}
         """
-        from xmo.validation.evaluate import align_and_evaluate
+        from xmo.validation.evaluate import Contest, align_and_evaluate
         from xmo.validation.scoring.bootstrap import Bootstrap
 
-        return align_and_evaluate(
-            self._ds,
-            candidates,
-            {"method": method, **keywords},
-            align=align,
-            by=by,
-            where=where,
-            pooled=pooled,
-            benchmarks=benchmarks,
-            baseline=baseline,
-            bowen=bowen,
-            bootstrap=None if confidence is None else Bootstrap(confidence, block_days, resamples, seed),
-        )
+        bootstrap = None if confidence is None else Bootstrap(confidence, block_days, resamples, seed)
+        contest = Contest(by, where, pooled, benchmarks, baseline, bowen, bootstrap)
+        return align_and_evaluate(Call(self._ds, {"method": method, **keywords}), candidates, align, contest)
 
     @explicit
     def split_error(
@@ -271,7 +264,7 @@ class ValidationMethods(Part):
         ds, model, given, where, by = aligned(
             self._ds, model, keywords, align, where=where, by=by, with_state=True
         )
-        return split_error(ds, model, given, by=by, where=where, pooled=pooled)
+        return split_error(Call(ds, given), model, by=by, where=where, pooled=pooled)
 
     @explicit
     def screen(
@@ -348,7 +341,8 @@ class ValidationMethods(Part):
             min_temperature_difference=min_temperature_difference,
             audit=audit,
         )
-        return screen(self._ds, inputs, limits, method, counts)
+        check_choice("method", method, ("bulk", "gradient"))
+        return screen(Call(self._ds, {"method": method, **inputs}), limits, counts)
 
     @explicit
     def diagnose(
@@ -430,15 +424,14 @@ class ValidationMethods(Part):
         """
         from xmo.validation.diagnose import diagnose
 
-        keywords = {
+        models = {
             "functions": functions,
             "rsl": rsl,
-            "von_karman": von_karman,
             "kb_inverse": kb_inverse,
             "sublayer_height": sublayer_height,
-            **inputs,
         }
-        return diagnose(self._ds, keywords, by=by, where=where, pooled=pooled, remove_offsets=remove_offsets)
+        call = Call(self._ds, {**models, "von_karman": von_karman, **inputs})
+        return diagnose(call, by=by, where=where, pooled=pooled, remove_offsets=remove_offsets)
 
     @explicit
     def closure(

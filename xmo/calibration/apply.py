@@ -4,7 +4,6 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import isclose
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,22 +17,22 @@ from xmo.calibration.inputs import (
     date,
     has_time,
     of_time,
-    planned,
     planned_for_network,
 )
 from xmo.calibration.model import Model
 from xmo.calibration.network import labels
 from xmo.calibration.parameters import EVAPORATION, NETWORK, PARAMETERS, SHORTWAVE_TERMS, SOURCES
 from xmo.calibration.warnings import at_towers
-from xmo.errors import XmoError, warn
+from xmo.errors import Advice, Keyword, XmoError, phrase, warn
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
 from xmo.labelled.matching import site_of
-from xmo.labelled.observations import TRAINING_PERIOD, as_input
+from xmo.labelled.observations import TRAINING_PERIOD, TRAINING_SITES, as_input
 from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.methods.configuration import Configuration
 from xmo.methods.label import provenance
 from xmo.methods.label.plan import Plan
+from xmo.methods.resolve.call import Call
 from xmo.methods.uncertainty import Change
 from xmo.physics.arrays import Array, take
 
@@ -42,14 +41,6 @@ _FIRST_GUESSES = (
     "roughness", "roughness_length", "roughness_length_heat", "displacement_height", "kb_inverse",
     "sublayer_height", "element_spacing", "emissivity",
 )  # fmt: skip
-#: How the lines of a plan's assumptions start that a parameter overrules.
-_OVERRULED = {
-    "roughness_length": ("z0m ",),
-    "displacement_height": ("d = ", "d by "),
-    "sublayer_height": ("Z* ",),
-    "kb_inverse": ("kB^-1 ",),
-    "emissivity": ("emissivity = 0",),
-}
 
 
 @dataclass(frozen=True)
@@ -124,45 +115,37 @@ def _same_value(name: str, first: Any, second: Any) -> bool:
 
 
 def _conflict(name: str, made: Any, asked: Any) -> XmoError:
-    fitted = f"without {name}=" if made is None else f"with {name}={made!r}"
+    fitted = phrase("without {}", Keyword(name)) if made is None else phrase("with {}", Keyword(name, made))
+    fix = "Leave the keyword out, as the fit remembers its own, or calibrate again with it."
     return XmoError(
-        f"The calibration was fitted {fitted}, so it does not hold for {name}={asked!r}. Leave the keyword out, as "
-        "the fit remembers its own, or calibrate again with it."
+        "The calibration was fitted {}, so it does not hold for {}. {}", fitted, Keyword(name, asked), fix
     )
 
 
-def _options(fit: xr.Dataset, ds: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords that the fit was made with, and the user's in place of those that name data."""
-    made = json.loads(fit.attrs[provenance.CALL])
-    asked = json.loads(provenance.remember_call(xr.Dataset(), given).attrs[provenance.CALL])
+def _completed(call: Call, fit: xr.Dataset) -> Call:
+    """The call with the keywords that the fit was made with, and the user's in place of those that name data."""
+    ds, given, made = call.ds, call.keywords, json.loads(fit.attrs[provenance.CALL])
+    if given.get("method", fit.attrs["method"]) != fit.attrs["method"]:
+        raise _conflict("method", fit.attrs["method"], given["method"])
     for name in _FIRST_GUESSES:
-        if name in given and not _same_value(name, made.get(name), asked[name]):
-            raise _conflict(name, made.get(name), asked[name])
-    try:
-        options = provenance.recall(fit, given)
-    except XmoError as error:
-        raise XmoError(str(error).replace("These fluxes were", "The calibration was")) from None
+        if name in given and not _same_value(name, made.get(name), asked := provenance.as_text(given[name])):
+            raise _conflict(name, made.get(name), asked)
+    options = provenance.recall(fit, given, "The calibration was")
 
     def renamed(name: str, value: Any) -> bool:
         """Whether a remembered variable now stands under xmo's name, as in a converted file."""
         is_name = isinstance(value, str) and not units.split_quantity(value)
         return name not in given and is_name and value not in ds.variables and name in ds.variables
 
-    return {name: value for name, value in options.items() if not renamed(name, value)}
+    return Call(ds, {name: value for name, value in options.items() if not renamed(name, value)})
 
 
-def _attributes(plan: Plan, fit: xr.Dataset, names: list[str], added: Mapping[str, Any]) -> dict[str, Any]:
+def _attributes(plan: Plan, names: list[str], added: Mapping[str, Any]) -> dict[str, Any]:
     empirical = [name for name in names if PARAMETERS[name].empirical]
-    starts = tuple(start for name in names for start in _OVERRULED.get(name, ()))
-    assumptions = [
-        f"{line}, as the first guess of the calibration" if line.startswith(starts) else line
-        for line in plan.attrs["assumptions"].splitlines()
-    ]
     lines = [f"shortwave_in: {added['sunshine'].source}"] if "sunshine" in added else []
     return {
         **plan.attrs,
         "inputs": "\n".join([plan.attrs["inputs"], *lines]),
-        "assumptions": "\n".join(assumptions),
         "calibration": f"fitted to eddy covariance: {', '.join(names)}",
         "calibration_empirical_terms": " ".join(empirical) or "none",
     }
@@ -185,7 +168,9 @@ def _warn_of_misfits(fit: xr.Dataset, plan: Plan, names: list[str], added: Mappi
     if set(names) & set(SHORTWAVE_TERMS) and "sunshine" not in added:
         warn(
             "The calibration has terms in shortwave, which the Dataset lacks. It is guessed from the temperature "
-            "difference, and the records are flagged assumed_input. Pass shortwave_in=..., or fit with empirical=False."
+            "difference, and the records are flagged assumed_input. Pass {shortwave_in=}, or fit with {}.",
+            Advice("empirical=False", "--physical"),
+            shortwave_in=...,
         )
     theirs, ours = site_of(fit), "other sites too" if ds.sizes.get("site", 1) > 1 else site_of(ds)
     if theirs and ours and theirs != ours:
@@ -204,32 +189,35 @@ def _warn_of_misfits(fit: xr.Dataset, plan: Plan, names: list[str], added: Mappi
 
 
 def is_network(calibration: Any) -> bool:
-    """Whether `calibration=` asks for the network's, and does not name a file."""
-    return isinstance(calibration, str) and calibration == NETWORK and not Path(NETWORK).is_file()
+    """Whether `calibration=` asks for the network's. A file of that name is "./network"."""
+    return isinstance(calibration, str) and calibration == NETWORK
 
 
-def calibrated_plan(planner: Planner, ds: xr.Dataset, calibration: Any, options: Mapping[str, Any]) -> Plan:
-    """The plan of `planner(ds, **options)`, with the fit that `calibration` holds or names."""
-    whole = network_calibration(ds, options) if is_network(calibration) else stored.opened(calibration)
+def calibrated_plan(planner: Planner, call: Call) -> Plan:
+    """The plan of a call, with any fit that its `calibration` holds or names."""
+    if (calibration := call.calibration) is None:
+        return planner(call)
+    ds, call = call.ds, call.changed({"calibration": None})
+    whole = network_calibration(call) if is_network(calibration) else stored.opened(calibration)
     fit, network = whole if is_network(calibration) else _for_towers(whole, ds), stored.network(whole)
     trained = bool(fit["start"].notnull().any())
     if not trained and network is None:
         raise XmoError(
             "The calibration has no fit for these towers: they had too few observations. Leave it out."
         )
-    if options.get("method", fit.attrs["method"]) != fit.attrs["method"]:
-        raise _conflict("method", fit.attrs["method"], options["method"])
-    if network is None:
-        plan = planned(planner, ds, _options(fit, ds, options), "roughness_length" in fit)
+    call = _completed(call, fit)
+    if network is not None:
+        plan = planned_for_network(planner, call)
     else:
-        plan = planned_for_network(planner, ds, _options(fit, ds, options))
+        plan = planner(call.waiving("roughness_length") if "roughness_length" in fit else call)
     for name in stored.MODEL_ATTRS:
         if plan.attrs.get(name) != (made := fit.attrs.get(name)):
             raise _conflict(name, made.item() if isinstance(made, np.generic) else made, plan.attrs.get(name))
     if plan.attrs["latent"] == "fitted" and not EVAPORATION.keys() & fit.keys():
         raise XmoError(
-            'This calibration has no model of LE for latent="fitted". Make one from a measured latent_heat_flux, '
-            'with ds.mo.calibrate(latent="fitted").'
+            "This calibration has no model of LE for {latent=}. Make one from a measured latent_heat_flux, with {}.",
+            Advice('ds.mo.calibrate(latent="fitted")', "xmo calibrate --latent fitted"),
+            latent="fitted",
         )
     models = stored.models(fit)
     names = [name for name in PARAMETERS if any(name in model.values for model in models)]
@@ -244,17 +232,28 @@ def calibrated_plan(planner: Planner, ds: xr.Dataset, calibration: Any, options:
         models = [replace(model, lifts_wind=False) for model in models]
     kernel = CalibratedKernel(plan.kernel, tuple(models))
     # A flux that is taken out of its Dataset still says what it was trained on.
-    period = _period(fit) if trained else {}
+    training = _period(fit) if trained else {}
+    if seen := [] if network is None else labels.sites_among(ds, network):
+        training[TRAINING_SITES] = "\n".join(seen)
     results = {
-        name: replace(result, label=result.label._replace(attrs=period)) if name in OBSERVED else result
+        name: replace(result, label=result.label._replace(attrs=training)) if name in OBSERVED else result
         for name, result in plan.results.items()
     }
-    attrs = _attributes(plan, fit, names, added) | period | {"calibration_checksum": stored.checksum(whole)}
+    attrs = _attributes(plan, names, added) | training | {"calibration_checksum": stored.checksum(whole)}
+    assumptions = [
+        item._replace(text=f"{item.text}, as the first guess of the calibration")
+        if item.about in names
+        else item
+        for item in plan.assumptions
+        if network is None or item.about not in labels.TAUGHT
+    ]
+    plan = replace(plan, kernel=kernel, inputs={**plan.inputs, **added}, assumptions=assumptions)
     if network is not None:
-        attrs |= labels.attributes(plan, fit, network)
+        plan = replace(plan, papers=[*plan.papers, labels.CREDIT])
+        attrs |= labels.attributes(fit, seen)
         attrs["calibration"] = f"the network's, {attrs['calibration']}" if trained else NETWORK
         results = results if trained else labels.with_intervals(results)
-    return replace(plan, kernel=kernel, inputs={**plan.inputs, **added}, results=results, attrs=attrs)
+    return replace(plan, results=results, attrs=attrs)
 
 
 def seen_by(calibration: Any, ds: xr.Dataset) -> xr.DataArray:

@@ -1,6 +1,6 @@
 """The inputs that a calibration adds to a plan."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
@@ -11,49 +11,24 @@ from xmo.calibration.network import labels
 from xmo.calibration.parameters import SHORTWAVE_TERMS
 from xmo.errors import XmoError
 from xmo.labelled.clock import DAY, civil_ticks, clock_of
-from xmo.labelled.inputs import Input, Inputs
+from xmo.labelled.inputs import Input
 from xmo.labelled.observations import as_input
 from xmo.labelled.vocabulary import TERMS
 from xmo.methods import weather
 from xmo.methods.label import provenance
 from xmo.methods.label.plan import Plan
+from xmo.methods.resolve.call import Call
 from xmo.physics.arrays import Array
 
-Planner = Callable[..., Plan]
-_OF_RADIATION = ("surface_temperature", "longwave_out", "net_radiation", *weather.SHORTWAVE)
+Planner = Callable[[Call], Plan]
 
 
-def _without(planner: Planner, ds: xr.Dataset, options: Mapping[str, Any], lacking: str) -> Plan:
-    """The plan of a call that lacks an input which the calibration brings."""
-    unknown = xr.DataArray(np.nan, attrs={"units": TERMS[lacking].kind.unit})
-    plan = planner(ds, **{**options, lacking: unknown})
-    lines = [line for line in plan.attrs["inputs"].splitlines() if not line.startswith(f"{lacking}:")]
-    inputs = {name: item for name, item in plan.inputs.items() if name != lacking}
-    return replace(plan, inputs=inputs, attrs={**plan.attrs, "inputs": "\n".join(lines)})
-
-
-def planned(planner: Planner, ds: xr.Dataset, options: Mapping[str, Any], fits_roughness: bool) -> Plan:
-    """The uncalibrated plan. It may lack z0m and the canopy height if the calibration brings z0m."""
-    try:
-        return planner(ds, **options)
-    except XmoError as error:
-        if not fits_roughness or "no roughness length" not in str(error):
-            raise
-    return _without(planner, ds, options, "roughness_length")
-
-
-def planned_for_network(planner: Planner, ds: xr.Dataset, options: Mapping[str, Any]) -> Plan:
+def planned_for_network(planner: Planner, call: Call) -> Plan:
     """The uncalibrated plan, with the radiation among its inputs. With that, it needs no surface temperature."""
-    source = Inputs(ds, {name: value for name, value in options.items() if name in _OF_RADIATION})
-    radiometer = "surface_temperature" in source or "longwave_out" in source
-    sunshine = any(name in source for name in ("net_radiation", *weather.SHORTWAVE))
-    bulk = options.get("method", "bulk") == "bulk"
-    plan = (
-        _without(planner, ds, options, "surface_temperature")
-        if bulk and sunshine and not radiometer
-        else planner(ds, **options)
-    )
-    labels.check(plan.kernel.config)  # type: ignore[attr-defined]
+    if any(name in call.source for name in ("net_radiation", *weather.SHORTWAVE)):
+        call = call.waiving("surface_temperature")
+    plan = planner(call)
+    labels.check(call.config)
     radiation = labels.radiation(plan, "apply the network's calibration")
     named = {name: item for name, item in radiation.items() if name in TERMS and name not in plan.inputs}
     lines = filter(None, [plan.attrs["inputs"], provenance.sources(named)])

@@ -204,7 +204,7 @@ class Model:
             if not forcing.config.from_surface:
                 depth = fill(np.log(forcing.thermometer.height / np.maximum(block["height"], 1e-3)), 0.0)
                 block["air_temperature"] = block["air_temperature"] + warming * np.maximum(depth, 0)
-        if forcing.config.method == "bulk":
+        if forcing.config.method.takes_surface_temperature:
             if "emissivity" in values:
                 emissivity = self._following("emissivity", forcing, values)
                 block["emissivity"] = np.where(np.isinf(emissivity), np.inf, np.clip(emissivity, 0.5, 1))

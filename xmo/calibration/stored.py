@@ -19,14 +19,14 @@ from xmo.calibration.network.equations import NetworkModel
 from xmo.calibration.parameters import LOG, NETWORK, PARAMETERS, PERIODS, Axis
 from xmo.calibration.tower.fitter import PROXY_POINTS, Fitter
 from xmo.calibration.tower.outcome import NOT_FITTED, WEAK, TowerFit
-from xmo.errors import XmoError, suggestion
+from xmo.errors import Advice, XmoError, suggestion
 from xmo.labelled import units
 from xmo.labelled.matching import site_of
 from xmo.labelled.results import check_format, stored_attributes
 from xmo.labelled.storage import open_netcdf
 from xmo.labelled.variables import strip
 from xmo.labelled.vocabulary import OBSERVED, TERMS
-from xmo.literature.citing import sources, with_references
+from xmo.literature.citing import NETWORK_TOWERS, with_references
 from xmo.methods.label import provenance
 from xmo.methods.label.plan import Plan
 from xmo.physics.arrays import Array
@@ -198,8 +198,8 @@ def as_dataset(towers: xr.Variable, plan: Plan, fitter: Fitter, options: Mapping
         or "none",
         "empirical_terms": " ".join(name for name in names if PARAMETERS[name].empirical) or "none",
     }
-    cited = {"references": "\n".join(sources(plan.attrs))}
-    attrs = with_references(attrs | cited, writer.variables)
+    papers = [*plan.sources, NETWORK_TOWERS] if "prior" in attrs else plan.sources
+    attrs = with_references(attrs, papers, writer.variables)
     fit = xr.Dataset(writer.variables, labels | writer.coords, attrs)
     # Applying a fit reads no measured flux, so the names of those are not kept.
     given = [flux for flux, result in plan.results.items() if result.role == "input"]
@@ -221,9 +221,12 @@ def opened(calibration: Any) -> xr.Dataset:
         path = Path(calibration).expanduser()
         subject = f"The calibration {str(path)!r}"
         if not path.is_file():
+            text = "{} is no file.{} Save a fit with {}."
             raise XmoError(
-                f"{subject} is no file.{suggestion(calibration, [NETWORK])} "
-                f"Save a fit with ds.mo.calibrate().to_netcdf(path)."
+                text,
+                subject,
+                suggestion(calibration, [NETWORK]),
+                Advice("ds.mo.calibrate().to_netcdf(path)", "xmo calibrate -o FILE"),
             )
         try:
             with open_netcdf(path) as file:

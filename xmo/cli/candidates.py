@@ -3,13 +3,12 @@
 import re
 from typing import Any
 
-import xarray as xr
-
 from xmo.cli import values
 from xmo.cli.options import INPUTS, MODEL, Keywords
 from xmo.errors import XmoError, check_choice, suggestion
+from xmo.methods.resolve.call import Call
 from xmo.physics.schemes import SCHEMES
-from xmo.validation.candidates import CALIBRATED, NETWORK, default_candidates
+from xmo.validation.candidates import CALIBRATED, NETWORK, Entrants
 
 _OPTIONS = MODEL.options | INPUTS.options
 _EXAMPLE = "'canopy: rsl=deridder2010, kb_inverse=4'"
@@ -47,11 +46,10 @@ def parse(texts: list[str]) -> dict[str, Keywords]:
     return found
 
 
-def completed(ds: xr.Dataset, given: dict[str, Keywords], shared: Keywords, calibrate: bool) -> Any:
+def completed(shared: Call, given: dict[str, Keywords], calibrate: bool) -> Any:
     """The candidates for `ds.mo.evaluate`, with a cross-validated fit if it is wanted."""
     if not calibrate:
         return given or None
     if CALIBRATED in given:
         raise XmoError(f"--calibrate adds a candidate named {CALIBRATED!r}. Give yours another name.")
-    uncalibrated = {name: value for name, value in shared.items() if name != "calibration"}
-    return (given or default_candidates(ds, uncalibrated)) | {CALIBRATED: {"calibration": True}}
+    return (given or Entrants(shared).defaults()) | {CALIBRATED: {"calibration": True}}

@@ -11,15 +11,16 @@ import typer
 import xarray as xr
 
 from xmo import tutorial
-from xmo.cli import candidates, tables, values
+from xmo.cli import candidates, tables
 from xmo.cli.counts import SOLVED, flag_counts, own_records
-from xmo.cli.groups import Command, Group, Option, Program, with_groups
+from xmo.cli.groups import Command, Program, with_groups
 from xmo.cli.messages import for_shell, show, tell
 from xmo.cli.models import ModelFiles, ModelOptions, Models
 from xmo.cli.opening import Request, split_inputs
 from xmo.cli.options import (
     MODEL,
     SCREENING,
+    UNCERTAINTY,
     Files,
     Fitting,
     Inputs,
@@ -33,13 +34,15 @@ from xmo.cli.options import (
     output_option,
 )
 from xmo.cli.running import for_fits, running
-from xmo.errors import MissingExtraError, XmoError, require
+from xmo.errors import Keyword, MissingExtraError, XmoError, require
 from xmo.io.writing.output import SUFFIXES, check_output, compute_together, write
 from xmo.io.writing.whole_or_nothing import whole_or_nothing
 from xmo.labelled import units
 from xmo.labelled.inputs import Inputs as Found
 from xmo.labelled.results import ROLE
 from xmo.labelled.vocabulary import OBSERVED
+from xmo.methods.resolve.call import Call
+from xmo.validation.screen import layer_method
 from xmo.version import __version__
 
 app = typer.Typer(
@@ -50,16 +53,6 @@ app = typer.Typer(
 )
 
 _PAGES = (".html", ".htm")
-_UNCERTAINTY = Group(
-    "Model",
-    Option(
-        "uncertainty",
-        "INPUT=ERROR",
-        "Standard errors of inputs, which add those of u* and H: wind_speed='0.1 m/s'. Repeatable.",
-        values.standard_errors,
-        repeated=True,
-    ),
-)
 
 
 def _version(wanted: bool) -> None:
@@ -100,7 +93,7 @@ def demo(
     show()
     try:
         _require_report()
-        names = (Path(f"xmo-demo{f'-{n}' * (n > 1)}.html") for n in itertools.count(1))
+        names = (Path("xmo-demo.html" if n == 1 else f"xmo-demo-{n}.html") for n in itertools.count(1))
         path = report or next(name for name in names if overwrite or not (name.exists() or name.is_symlink()))
         _check_outputs([(path, _PAGES)], [], overwrite)
     except MissingExtraError:
@@ -141,11 +134,13 @@ def audit(
     cluster: Running,
 ) -> None:
     """Look for faults in the data: signs, units, clocks, stuck sensors, offsets, heights."""
+    from xmo.validation.audit import run
+
     request, keywords = _request(files, reading, inputs, model)
     _check_outputs([(output, SUFFIXES)], request.paths, overwrite)
     ds = request.open()
     with running(request.is_archive, **for_fits(ds, cluster)):
-        findings = ds.mo.audit(**keywords)
+        findings = run.audit(Call(ds, keywords), keeps_advice=True)
     findings["message"] = findings["message"].copy(
         data=[for_shell(text) for text in findings["message"].values]
     )
@@ -167,7 +162,7 @@ def fluxes(
     overwrite: Overwrite = False,
     inputs: Inputs,
     model: Model,
-    uncertainty: Annotated[Keywords, _UNCERTAINTY],
+    uncertainty: Annotated[Keywords, UNCERTAINTY],
     reading: Reading,
     screening: Screening,
     scoring: Scoring,
@@ -269,7 +264,7 @@ def evaluate(
     cluster: Running,
 ) -> None:
     """Rank schemes or weather models by their error, on the same records and against regressions."""
-    from xmo.validation.evaluate import align_and_evaluate
+    from xmo.validation.evaluate import Contest, align_and_evaluate
     from xmo.validation.scoring.bootstrap import Bootstrap
 
     request, keywords = _request(files, reading, inputs, model)
@@ -280,7 +275,8 @@ def evaluate(
     if report is not None:
         _require_report()
     ds = request.open()
-    entries = candidates.completed(ds, given, keywords, calibrate)
+    call = Call(ds, keywords)
+    entries = candidates.completed(call, given, calibrate)
     rules = _rules(screening, keywords)
     where = ds.mo.screen(**rules) if rules else None
     with running(request.is_archive, **(for_fits(ds, cluster) if calibrate else cluster)):
@@ -288,20 +284,11 @@ def evaluate(
             entries = models.open(ds, entries or {}) | (entries or {})
         estimates: Keywords | None = None if report is None else {}
         resampling = {name: scoring[name] for name in scoring.keys() - {"by", "pooled", "bowen"}}
-        ranking = align_and_evaluate(
-            ds,
-            entries,
-            keywords,
-            align=models.align,
-            by=scoring.get("by"),
-            where=where,
-            pooled=scoring.get("pooled", False),
-            benchmarks=benchmarks,
-            baseline=baseline,
-            bowen=scoring.get("bowen", False),
-            bootstrap=Bootstrap(**resampling),
-            kept=estimates,
+        scores = {name: scoring[name] for name in scoring.keys() - resampling.keys()}
+        contest = Contest(
+            where=where, benchmarks=benchmarks, baseline=baseline, bootstrap=Bootstrap(**resampling), **scores
         )
+        ranking = align_and_evaluate(call, entries, models.align, contest, estimates)
         if output is not None:
             write(ranking, output, overwrite=overwrite, inputs=protected)
         if report is not None:
@@ -312,17 +299,16 @@ def evaluate(
                 not (entries or baseline or request.is_archive or scoring.keys() - {"bowen"}) and benchmarks
             )
             page.report(
-                ds,
+                call,
                 report,
                 entries,
-                keywords,
                 align=models.align,
                 evaluation=None if plain or scoring.keys() & {"by", "pooled"} else ranking,
                 screen=rules or None,
                 where=None,
-                bowen=scoring.get("bowen", False),
+                bowen=contest.bowen,
                 title=None,
-                call=shlex.join(["xmo", *context.obj]),
+                typed=shlex.join(["xmo", *context.obj]),
                 estimates=estimates,
             )
     tables.print_heading(ds)
@@ -346,7 +332,8 @@ def convert(
     """Store towers as one compressed (site, time) archive, which reopens in a moment."""
     assigned, chosen = split_inputs(inputs)
     for name, value in chosen.items():
-        raise XmoError(f"{name}={value!r} is a choice for xmo fluxes, which an archive does not store.")
+        text = "{} is a choice for xmo fluxes, which an archive does not store."
+        raise XmoError(text, Keyword(name, value))
     request = Request(files, reading, assigned)
     _check_outputs([(output, (".nc", ".zarr"))], request.paths, overwrite)
     ds = request.open_archive()
@@ -382,11 +369,7 @@ def _rules(screening: Keywords, keywords: Keywords) -> Keywords:
         if name.endswith("_height") and isinstance(value, list)
     }
     layer.pop("scalar_height", None)
-    return (
-        screening
-        | layer
-        | ({"method": "gradient"} if keywords.get("method") in ("gradient", "profile") else {})
-    )
+    return screening | layer | {"method": layer_method(keywords.get("method"))}
 
 
 def _check_outputs(
@@ -434,7 +417,7 @@ def _print_summaries(summaries: dict[str, xr.Dataset]) -> None:
         show("\nThere are no measured fluxes to score against.")
     solved = summaries["flags"]["count"].sel(kind=SOLVED).to_series()
     if empty := [str(site) for site in solved.index[solved == 0]]:
-        where = f" at {', '.join(empty[:10])}{', ...' * (len(empty) > 10)}" if solved.any() else ""
+        where = f" at {', '.join(empty[:10])}{', ...' if len(empty) > 10 else ''}" if solved.any() else ""
         tell("Warning", f"No record has fluxes{where}. xmo describe shows what is missing or implausible.")
 
 

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import typer
 import xarray as xr
 
-from xmo.errors import XmoError, check_choice
+from xmo.cli.messages import as_option, for_shell
+from xmo.errors import Keyword, Unset, XmoError, check_choice
 from xmo.io.model import open_model
 from xmo.io.weather_models.files import named_files
 from xmo.labelled.vocabulary import OBSERVED
@@ -61,13 +62,14 @@ def _keywords(texts: list[str]) -> dict[str, Any]:
     return keywords
 
 
-def _for_shell(message: str) -> str:
-    """The keywords of `open_model` as --model-option. Options of the same names are for the towers' files."""
-    message = re.sub(r"variables=\{'(\w+)': '(\w+)'\}", r"--model-option '\1=\2'", message)
-    keyword = rf"(?<![\w'])({'|'.join((*_WORDS, *_NUMBERS))})=(?:'(\w+)'|(-?\d+))?"
-    return re.sub(
-        keyword, lambda found: f"--model-option '{found[1]}={found[2] or found[3] or '...'}'", message
-    )
+def _as_option(keyword: Keyword) -> str:
+    """A keyword of `open_model` as --model-option. Options of the same names are for the towers' files."""
+    key, value = keyword.name, keyword.value
+    if isinstance(value, dict):
+        ((key, value),) = value.items()
+    if key not in (*_WORDS, *_NUMBERS, *OBSERVED):
+        return as_option(keyword)
+    return f"--model-option '{key}={'...' if value is Unset.VALUE else value}'"
 
 
 class Models:
@@ -97,7 +99,7 @@ class Models:
             try:
                 model = open_model(files, at=ds, **self.keywords)
             except XmoError as error:
-                raise XmoError(_for_shell(str(error))) from None
+                raise XmoError(for_shell(error, _as_option)) from None
             name = name or model.attrs["source_format"]
             if name in taken or name in opened:
                 raise XmoError(

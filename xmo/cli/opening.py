@@ -59,7 +59,7 @@ class Request:
 
     def _site_names(self) -> Iterator[str | None]:
         """The site of each table of records, as far as the headers and the table of sites tell."""
-        options, listed = read_options(**self.reading | self.inputs)[0], read_sites(self.sites).properties
+        options, listed = read_options(self.reading | self.inputs)[0], read_sites(self.sites).properties
         for source in self.sources:
             for table in read_headers(source, options, [])[0]:
                 yield stated_site(table, options) or listed_site(table.source, listed)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 import typer
 
@@ -11,19 +11,30 @@ from xmo.cli.groups import Group, Option
 from xmo.io.formats import FORMATS
 from xmo.labelled import units
 from xmo.labelled.vocabulary import SENSOR_HEIGHTS, TERMS
-from xmo.methods import configuration
-from xmo.physics.schemes import SCHEMES
-from xmo.physics.similarity.families import FAMILIES
-from xmo.physics.sublayer import RslName
-from xmo.physics.surface.roughness import CANOPY_MODELS
+from xmo.methods.keywords import OPTIONS, choices
 
 
 def _one_of(names: Iterable[str]) -> str:
     return ", ".join(names) + "."
 
 
-def _word(keyword: str, about: str, kind: Any) -> Option:
-    return Option(keyword, "NAME", f"{about}: {_one_of(get_args(kind))}")
+#: How the command line reads each spelling of the library's options.
+_PARSERS: dict[str, Callable[[Any], Any]] = {
+    "NAMES": values.functions,
+    "NUMBER": values.number,
+    "LENGTH": values.quantity(units.LENGTH),
+    "LENGTHS": values.lengths,
+    "INPUT=ERROR": values.standard_errors,
+}
+
+
+def _declared(name: str, repeated: bool = False) -> Option:
+    option, about = OPTIONS[name], OPTIONS[name].meaning
+    if names := choices(name):
+        about += f" {'The default comes first' if option.default else 'Choices'}: {_one_of(names)}"
+    if repeated:
+        about += " Repeatable."
+    return Option(name, option.spelling, about, _PARSERS.get(option.spelling, str), repeated)
 
 
 # fmt: off
@@ -67,9 +78,7 @@ _LISTED_INPUTS = {
     "canopy_height": "The height of the vegetation, from which the next two lengths follow by default.",
     "displacement_height": "The displacement height d. By default it is 2/3 of the canopy height.",
     "roughness_length": "The roughness length for momentum, z0m. By default it is 0.1 of the canopy height.",
-    "kb_inverse": "kB^-1 = ln(z0m/z0h), which sets the roughness for heat: a number (2 by default), or a model's name.",
-    "sublayer_height": "The top of the roughness sublayer: a length, a multiple of the canopy height ('2 h' by "
-                       "default), or a rule's name.",
+    **{name: option.meaning for name, option in OPTIONS.items() if name in TERMS},
     "leaf_area_index": "The leaf area index, for the models that need it.",
     "air_pressure": "A value such as 980hPa, or a column's name. Every other input is such an option too, though it is "
                     "not listed here: --wind-speed u, --emissivity 0.97.",
@@ -86,35 +95,10 @@ def _input(name: str) -> Option:
 
 INPUTS = Group("Inputs (bare lengths are metres)", *map(_input, _LISTED_INPUTS | _OTHER_INPUTS))
 
-# fmt: off
-MODEL = Group(
-    "Model",
-    Option("method", "NAME", "bulk (the default) takes one level and the surface temperature, gradient two levels, "
-           "profile all levels, and flux the wind and a measured sensible heat flux."),
-    Option("scheme", "NAME", f"How the equations are solved. The first is the default: {_one_of(SCHEMES)}"),
-    Option("functions", "NAME", "The universal functions, by default the scheme's own. One name, or "
-           f"stable=NAME,unstable=NAME: {_one_of(FAMILIES)}", values.functions),
-    _word("rsl", "Correct for the roughness sublayer over a tall canopy, with one of", RslName),
-    Option("calibration", "FILE|network", "A fit that xmo calibrate wrote; or, for a mast without eddy covariance, "
-           "network, which uses what other towers have taught."),
-    _word("surface", "The kind of surface", configuration.SurfaceName),
-    Option("roughness", "NAME", f"How d and z0m follow from the canopy: {_one_of(CANOPY_MODELS)}"),
-    Option("element_spacing", "LENGTH", "The distance between trees or houses, for some rules of --sublayer-height.",
-           values.quantity(units.LENGTH)),
-    Option("gustiness", "NUMBER", "Add convective gusts to the wind, with this coefficient, such as 1.2.",
-           values.number),
-    _word("height_convention", "Whether z0m is added to all heights, as in ECMWF's model",
-          configuration.HeightConvention),
-    Option("von_karman", "NUMBER", "Von Karman's constant. By default it is the functions' own.", values.number),
-    _word("latent", "How to get the latent heat flux. The default, auto, needs a humidity difference",
-          configuration.Latent),
-    _word("branch", "Which solution --method flux takes in stable air", configuration.Branch),
-    Option("scalar", "COLUMN", "A mole fraction or mass ratio, such as CO2, whose flux is wanted."),
-    Option("surface_scalar", "VALUE", "That scalar's value or column at the surface."),
-    Option("scalar_height", "LENGTH", "That scalar's height, or its levels.", values.lengths),
-    Option("schmidt_number", "NUMBER", "That scalar's Schmidt number. By default it is that of heat.", values.number),
-)
+MODEL = Group("Model", *(_declared(name) for name in OPTIONS if name not in (*TERMS, "uncertainty")))
+UNCERTAINTY = Group("Model", _declared("uncertainty", repeated=True))
 
+# fmt: off
 FITTING = Group(
     "The fit",
     Option("prior", "network", "Start from what other towers have taught. That suits a campaign of days or weeks."),

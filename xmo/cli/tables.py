@@ -12,6 +12,7 @@ from rich.table import Table
 
 from xmo.cli.counts import RECORDS, SOLVED
 from xmo.cli.messages import cell, for_shell, show
+from xmo.errors import get_message
 from xmo.physics.flags import MEANINGS
 
 _SYMBOLS = {"friction_velocity": "u*", "sensible_heat_flux": "H", "latent_heat_flux": "LE"}
@@ -65,7 +66,10 @@ def print_heading(ds: xr.Dataset) -> None:
     count = ds.sizes.get("site")
     name = ds.attrs.get("site", ds.attrs.get("source_files", "One site"))
     start, end = (f"{stamp:%Y-%m-%d %H:%M}" for stamp in ds.indexes["time"][[0, -1]])
-    show(f"{name if count is None else f'{count} site' + 's' * (count != 1)}, {start} to {end}", "bold")
+    show(
+        f"{name if count is None else f'{count} site' + ('s' if count != 1 else '')}, {start} to {end}",
+        "bold",
+    )
 
 
 def print_model(fluxes: xr.Dataset) -> None:
@@ -118,7 +122,7 @@ def print_scores(scores: xr.Dataset) -> None:
         interval = [_interval(row, "mae", decimals)] if intervals else []
         labels = [*row[groups], _SYMBOLS[row["flux"]], row["unit"]]
         rows.append([*labels, f"{row['n']:,}", mae, *interval, bias, rmse, _number(row["r"], 2)])
-    headings = ["n", "MAE", *["interval"] * intervals, "bias", "RMSE", "r"]
+    headings = ["n", "MAE", *(["interval"] if intervals else []), "bias", "RMSE", "r"]
     _print("Scores against eddy covariance", [*groups, "flux", "unit"], headings, rows)
     if "comment" in scores.attrs:
         show(scores.attrs["comment"])
@@ -145,7 +149,7 @@ def print_ranking(ranking: xr.Dataset) -> None:
     """The result of `evaluate`: a table for each site, group and flux, best first."""
     frame, groups = _frame(ranking, ["flux", "candidate"])
     intervals = "mae_low" in ranking
-    headings = ["n", "coverage", "MAE", *["interval"] * intervals, "bias", "RMSE", "difference"]
+    headings = ["n", "coverage", "MAE", *(["interval"] if intervals else []), "bias", "RMSE", "difference"]
     for labels, part in frame.groupby([*groups, "flux"], sort=False):
         part = part[part["n"] > 0].sort_values(["ranked_apart", "rank"], kind="stable")
         where = [str(v) if name == "site" else f"{name} {v}" for name, v in zip(groups, labels, strict=False)]
@@ -163,12 +167,14 @@ def print_ranking(ranking: xr.Dataset) -> None:
     show()
     show(
         f"The difference is in MAE, from {ranking.attrs['baseline']}."
-        + " With *, its interval excludes zero." * intervals
+        + (" With *, its interval excludes zero." if intervals else "")
     )
     if ranking["ranked_apart"].any():
         show("A rank in brackets solves too few records to compete, and is scored on its own.")
-    for line in ranking.attrs["left_out"].splitlines():
+    for line in get_message(ranking, "left_out").splitlines():
         show(f"Left out: {for_shell(line)}")
+    if "comment" in ranking.attrs:
+        show(ranking.attrs["comment"])
 
 
 def print_fit(fit: xr.Dataset) -> None:

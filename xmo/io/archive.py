@@ -71,7 +71,7 @@ def open_archive(
            [ 2., nan,  3.]])
     """
     check_choice("errors", errors, ("raise", "skip"))
-    options, assigned = read_options(**keywords)
+    options, assigned = read_options(keywords)
     opener = _Opener(options, read_sites(sites), assigned, skip=errors == "skip")
     named: list[tuple[str | None, Source]] = []
     if isinstance(source, Mapping) and not isinstance(source, xr.Dataset):

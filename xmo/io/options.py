@@ -14,7 +14,7 @@ from xmo.io.tables.number_parsing import is_number
 from xmo.io.tables.sources import PathLike
 from xmo.io.tables.table import Table
 from xmo.labelled import units
-from xmo.labelled.keywords import InputKeywords, Value
+from xmo.labelled.keywords import InputKeywords, Value, note_use
 from xmo.labelled.vocabulary import TERMS
 
 Variables: TypeAlias = Mapping[str, str | Sequence[str] | None]
@@ -122,11 +122,12 @@ class Options:
         return [] if parts is None else _as_list(parts)
 
 
-def read_options(**keywords: Any) -> tuple[Options, dict[str, Any]]:
+def read_options(keywords: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
     """The options for the reader, and the inputs to assign afterwards.
 
     An input that names a column, as wind_speed="u" does, goes to the reader.
     """
+    note_use(keywords)
     given = {key: value for key, value in keywords.items() if value is not None}
     inputs = {key: given.pop(key) for key in list(given) if key in TERMS}
     for key in ("variables", "units"):

@@ -128,25 +128,27 @@ def open_tower(
     Name: wind_speed, dtype: float64
     """
     options, assigned = read_options(
-        format=format,
-        variables=variables,
-        units=units,
-        heights=heights,
-        keep=keep,
-        missing=missing,
-        gap_filled=gap_filled,
-        quality_scheme=quality_scheme,
-        time=time,
-        time_format=time_format,
-        stamp=stamp,
-        averaging_period=averaging_period,
-        resample=resample,
-        utc_offset=utc_offset,
-        timezone=timezone,
-        utc=utc,
-        overlaps=overlaps,
-        sheet=sheet,
-        **inputs,
+        {
+            "format": format,
+            "variables": variables,
+            "units": units,
+            "heights": heights,
+            "keep": keep,
+            "missing": missing,
+            "gap_filled": gap_filled,
+            "quality_scheme": quality_scheme,
+            "time": time,
+            "time_format": time_format,
+            "stamp": stamp,
+            "averaging_period": averaging_period,
+            "resample": resample,
+            "utc_offset": utc_offset,
+            "timezone": timezone,
+            "utc": utc,
+            "overlaps": overlaps,
+            "sheet": sheet,
+            **inputs,
+        }
     )
     listed = read_sites(sites)
     notes: list[str] = []

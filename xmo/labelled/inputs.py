@@ -10,9 +10,10 @@ import numpy as np
 import pint
 import xarray as xr
 
-from xmo.errors import XmoError, suggestion, warn
+from xmo.errors import Advice, Keyword, Message, XmoError, phrase, suggestion, warn
 from xmo.labelled import units
 from xmo.labelled.descriptions import contradiction
+from xmo.labelled.keywords import note_use
 from xmo.labelled.results import ROLE
 from xmo.labelled.variables import align, strip, with_labels_in_memory
 from xmo.labelled.vocabulary import ALTERNATIVES, GAP_FILLED_SUFFIX, SENSOR_HEIGHTS, TERMS, Term
@@ -55,8 +56,22 @@ class Input:
         return np.atleast_1d(self.variable.values * self.conversion.scale + self.conversion.offset)
 
 
-def read_variable(term: Term, variable: xr.Variable, source: str, route: str = KEYWORD) -> Input:
-    """An input from a variable, which must be numeric and have a unit of the right kind."""
+class InputsError(XmoError):
+    """All that is missing or unreadable among the inputs of a call."""
+
+    problems: Sequence[Message] = ()
+
+
+def absent(name: str, why: str = "", fix: str = "") -> XmoError:
+    """The problem that an input is not there. `fix` says what to pass, if that is more than its place."""
+    fix = fix or phrase("{} to say where it is", Keyword(name, ...))
+    return XmoError("no {}{}. Pass {}.", name.replace("_", " "), why, fix, missing=[name])
+
+
+def read_variable(
+    term: Term, variable: xr.Variable, source: str, route: str = KEYWORD, of: str = "ds"
+) -> Input:
+    """An input from a variable of the Dataset `of`, which must be numeric and have a unit of the right kind."""
     subject = term.name if source == term.name else f"{source} (taken as {term.name})"
     magnitudes, spelling, registry = strip(variable)
     if magnitudes.dtype.kind not in "fiu":
@@ -64,10 +79,10 @@ def read_variable(term: Term, variable: xr.Variable, source: str, route: str = K
             f"{subject} holds {magnitudes.dtype} values, not numbers. Convert it with .astype(float)."
         )
     if spelling is None and not term.kind.bare:
-        target = f"ds[{source!r}]" if source.isidentifier() else "its "
-        raise XmoError(
-            f"{subject} has no unit. Set {target}.attrs['units'], to {term.kind.usual[0]!r} for example."
-        )
+        target, usual = f"{of}[{source!r}]" if source.isidentifier() else "its ", term.kind.usual[0]
+        in_shell = phrase("Give it, as in {units=}", units={source: usual})
+        fix = Advice(f"Set {target}.attrs['units'], to {usual!r} for example", in_shell)
+        raise units.UnitError("{} has no unit. {}.", subject, fix)
     spelling = spelling or "1"
     found = units.read_unit(spelling, term.kind)
     found = found or units.conversion(spelling, term.kind, subject, registry or units.unit_registry)
@@ -116,9 +131,10 @@ class Inputs:
         if name not in self._found:
             found = self._locate(TERMS[name])
             self._found[name] = found and self.with_core(found)
+        note_use([name])
         return self._found[name]
 
-    def collect(self, names: Iterable[str], doing: str, lacking: Sequence[str] = ()) -> dict[str, Input]:
+    def collect(self, names: Iterable[str], doing: str, lacking: Sequence[XmoError] = ()) -> dict[str, Input]:
         """Those of `names` that exist. One error reports all unreadable inputs, and all that are `lacking`."""
         found, problems = {}, list(lacking)
         for name in names:
@@ -126,11 +142,14 @@ class Inputs:
                 if (item := self.find(name)) is not None:
                     found[name] = item
             except XmoError as error:
-                problems.append(str(error))
-        problems = list(dict.fromkeys(problems))
+                problems.append(error)
         if problems:
-            joint = " " if len(problems) == 1 else "\n- "
-            raise XmoError(f"Cannot {doing}:{joint}{joint.join(problems)}")
+            texts = list(dict.fromkeys(map(Message, problems)))
+            joint = Message(" " if len(texts) == 1 else "\n- ")
+            missing = [name for problem in problems for name in problem.missing]
+            whole = InputsError("Cannot {}:{}{}", doing, joint, joint.join(texts), missing=missing)
+            whole.problems = texts
+            raise whole
         return found
 
     def candidates(self, name: str) -> tuple[list[Hashable], str]:
@@ -166,9 +185,9 @@ class Inputs:
             return self.read(term, self.keywords[term.name])
         matches, route = self.candidates(term.name)
         if len(matches) > 1:
+            text = "{} could each be {}, by {}. Choose one, as in {}."
             raise XmoError(
-                f"{', '.join(map(repr, matches))} could each be {term.name}, by {route}. "
-                f"Choose one, as in {term.name}={matches[0]!r}."
+                text, ", ".join(map(repr, matches)), term.name, route, Keyword(term.name, matches[0])
             )
         return read_variable(term, self.ds.variables[matches[0]], str(matches[0]), route) if matches else None
 
@@ -184,18 +203,16 @@ class Inputs:
         if several or isinstance(value, list | tuple):
             return self._read_list(term, list(value))
         if isinstance(value, str) and not units.split_quantity(value):
+            text = '{} is neither a variable of the Dataset nor a value such as "1 {}".{}'
             raise XmoError(
-                f"{term.name}={value!r} is neither a variable of the Dataset nor a value such as "
-                f'"1 {term.kind.usual[0]}".{suggestion(value, self.ds.variables)}'
+                text, Keyword(term.name, value), term.kind.usual[0], suggestion(value, self.ds.variables)
             )
         number = units.scalar(value, term.kind, term.name)
         low, high = term.limits
         unit = "" if term.kind.unit == "1" else f" {term.kind.unit}"
         if term.group in ("geometry", "surface") and (number < low or number > high):
-            raise XmoError(
-                f"{term.name}={value!r} is {number:g}{unit}, outside the possible {low:g} to {high:g}{unit}. "
-                "Check the value and its unit."
-            )
+            text = "{} is {:g}{}, outside the possible {:g} to {:g}{}. Check the value and its unit."
+            raise XmoError(text, Keyword(term.name, value), number, unit, low, high, unit)
         registry = value._REGISTRY if isinstance(value, pint.Quantity) else None
         same = units.Conversion(1.0, 0.0, term.kind.unit)
         return Input(
@@ -224,6 +241,7 @@ class Inputs:
         """The dimension of a profile's levels, if the Dataset is a profile."""
         if "height" not in self:
             return None
+        note_use(["height"])
         given = self.keywords.get("height")
         names = [given] if isinstance(given, str) else self.candidates("height")[0]
         if isinstance(given, xr.DataArray):
@@ -236,6 +254,11 @@ class Inputs:
             if dim in dims:
                 return dim
         return dims[0] if given is not None and len(dims) == 1 else None
+
+    @property
+    def levels(self) -> list[str]:
+        """The input that holds the heights of the levels, if the Dataset is a profile."""
+        return [] if self.vertical is None else ["height"]
 
     def with_core(self, item: Input) -> Input:
         """`item`, with a list's or the profile's levels as its core dimension if it has them."""

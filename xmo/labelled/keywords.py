@@ -1,15 +1,17 @@
-"""The inputs as keywords, and signatures that list every keyword."""
+"""The inputs as keywords, signatures that list every keyword, and the warning of one that is not used."""
 
 import functools
 import inspect
 import typing
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeAlias, TypedDict, TypeVar
 
 import pint
 import xarray as xr
 
-from xmo.errors import UnknownKeywordError, suggestion
+from xmo.errors import Keyword, Message, UnknownKeywordError, suggestion, warn
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -71,8 +73,27 @@ class InputKeywords(PlainKeywords, total=False):
     sublayer_height: Value
 
 
+_USED: ContextVar[set[str] | None] = ContextVar("xmo_used_keywords", default=None)
+
+
+def note_use(names: Iterable[str]) -> None:
+    """Count keywords as used by the user's call that is running."""
+    if (used := _USED.get()) is not None:
+        used.update(names)
+
+
+@contextmanager
+def own_count() -> Iterator[set[str]]:
+    """The keywords that are used within the block. They do not count for the call around it."""
+    token = _USED.set(used := set[str]())
+    try:
+        yield used
+    finally:
+        _USED.reset(token)
+
+
 def explicit(function: F, defaults: Mapping[str, Any] | None = None) -> F:
-    """Refuse a misspelt keyword with the nearest right one, and spell out `**inputs: Unpack[...]`.
+    """Spell out `**inputs: Unpack[...]`, refuse a misspelt keyword, and warn of one that is not used.
 
     Editors and type checkers read the keywords from the TypedDict; `help` and Jupyter read them from the
     signature that is set here, with their `defaults` or else None.
@@ -82,7 +103,7 @@ def explicit(function: F, defaults: Mapping[str, Any] | None = None) -> F:
     for name, parameter in signature.parameters.items():
         if parameter.kind is parameter.VAR_KEYWORD:
             del parameters[name]
-            for keyword, kind in typing.get_args(parameter.annotation)[0].__annotations__.items():
+            for keyword, kind in typing.get_type_hints(typing.get_args(parameter.annotation)[0]).items():
                 shown = parameter.empty if kind in (Value, Heights) else kind
                 default = (defaults or {}).get(keyword)
                 spelled = inspect.Parameter(
@@ -90,13 +111,27 @@ def explicit(function: F, defaults: Mapping[str, Any] | None = None) -> F:
                 )
                 parameters.setdefault(keyword, spelled)
 
+    def is_given(keyword: str, value: Any) -> bool:
+        default = parameters[keyword].default
+        return value is not None and not (type(value) is type(default) and value == default)
+
     @functools.wraps(function)
     def checked(*args: Any, **keywords: Any) -> Any:
         for keyword in keywords:
             if keyword not in parameters:
                 hint = suggestion(keyword, parameters.keys() - {"self"}) or " Its help lists them."
                 raise UnknownKeywordError(f"{function.__name__}() has no keyword {keyword!r}.{hint}")
-        return function(*args, **keywords)
+        if _USED.get() is not None:  # one method serves another, whose caller gets the warning
+            return function(*args, **keywords)
+        with own_count() as used:
+            result = function(*args, **keywords)
+        used.update(signature.parameters)
+        if unused := [
+            Keyword(name) for name in keywords if name not in used and is_given(name, keywords[name])
+        ]:
+            listed = Message(", ").join(unused)
+            warn("This call of {}() makes no use of {}, which has no effect.", function.__name__, listed)
+        return result
 
     checked.__signature__ = signature.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
     return typing.cast(F, checked)

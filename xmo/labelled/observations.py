@@ -20,6 +20,8 @@ from xmo.physics.arrays import Array
 
 #: What the flux networks write for a missing value.
 _MISSING = -9999
+#: Attributes of calibrated fluxes: the period that was fitted to, and those of their sites that the network has.
+TRAINING_SITES = "calibration_sites"
 TRAINING_PERIOD = ("calibration_start", "calibration_end")
 
 
@@ -99,9 +101,9 @@ def estimated(ds: xr.Dataset, estimates: Any, subject: str) -> dict[str, xr.Data
             continue
         array = align(ds, array, f"{matches[0]} in {subject}")
         try:
-            item = read_variable(TERMS[name], array.variable, str(matches[0]))
+            item = read_variable(TERMS[name], array.variable, str(matches[0]), of="estimates")
         except XmoError as error:
-            raise XmoError(f"In {subject}: {error}".replace("ds[", "estimates[")) from None
+            raise XmoError("In {}: {}", subject, error) from None
         marker = _MISSING * item.conversion.scale
         values = (
             item.si if role else per_record(partial(_unmarked, marker=marker), {"values": item}, "estimate")
@@ -118,13 +120,6 @@ def estimated(ds: xr.Dataset, estimates: Any, subject: str) -> dict[str, xr.Data
             "Rename one with .rename(...)."
         )
     return fluxes
-
-
-def training_period(estimates: xr.Dataset | xr.DataArray) -> tuple[str, str] | None:
-    """The first and the last time that any calibration behind `estimates` was fitted to."""
-    parts = [estimates, *(estimates.data_vars.values() if isinstance(estimates, xr.Dataset) else ())]
-    starts, ends = ([part.attrs[key] for part in parts if key in part.attrs] for key in TRAINING_PERIOD)
-    return (min(starts), max(ends)) if starts and ends else None
 
 
 def check_paired(

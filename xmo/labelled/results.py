@@ -27,6 +27,16 @@ class Label(NamedTuple):
     attrs: Mapping[str, Any] | None = None
 
 
+class Assumption(NamedTuple):
+    """Something that was derived or assumed, and not given."""
+
+    #: The input, or the quantity, that it stands in for.
+    about: str
+    text: str
+    #: The paper that it rests on.
+    source: str = ""
+
+
 def like_input(name: str) -> Label:
     """The label of a result that shares its name with an input."""
     term = TERMS[name]

@@ -18,7 +18,7 @@ import numpy as np
 import pint
 from pint_xarray import unit_registry
 
-from xmo.errors import XmoError
+from xmo.errors import Keyword, XmoError
 
 
 @dataclass(frozen=True)
@@ -246,12 +246,16 @@ def _written(terms: list[tuple[str, int]]) -> str:
     return "/".join(["*".join(above) or "1", *below]).replace("percent", "%")
 
 
+class UnitError(XmoError):
+    """A value has no unit, or one of another kind."""
+
+
 def conversion(spelling: str, kind: Kind, subject: str, registry: Any = unit_registry) -> Conversion:
     """As `read_unit`, but raising an error that names `subject`."""
     found = read_unit(spelling, kind, registry)
     if found is None:
         usual = ", ".join(repr(unit) for unit in kind.usual)
-        raise XmoError(
+        raise UnitError(
             f"{subject} has the unit {spelling!r}, which is not a unit of {kind.name} that xmo can read. "
             f"Correct the unit (such as {usual}), or name another variable."
         )
@@ -282,6 +286,8 @@ def scalar(value: Any, kind: Kind, subject: str) -> float:
     else:
         raise XmoError(f'{subject} must be one {kind.name}, such as "1 {kind.usual[0]}"; got {value!r}.')
     if not spelling and kind.unit != "1":
-        raise XmoError(f'{subject}={value!r} has no unit. Write it as "{number:g} {kind.usual[0]}".')
+        raise UnitError(
+            '{} has no unit. Write it as "{:g} {}".', Keyword(subject, value), number, kind.usual[0]
+        )
     scale, offset, _ = conversion(spelling or "1", kind, subject, registry)
     return float(number * scale + offset)

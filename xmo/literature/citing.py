@@ -1,8 +1,8 @@
 """Which papers a result rests on.
 
-A result's attribute `references` has an item on each line: first its sources, which name papers by author and year
-and say what for, and then the full references of those papers. The sources are all that is read back, so a result
-that was stored without full references, or before a correction to the table, gets those of today.
+A source names papers by author and year, as the table does, and says what for. Whatever makes a result lists its
+sources. The attribute `references` has those, one on a line, and then the full references of their papers. Only the
+sources are read back, so a result that was stored before a correction to the table gets the references of today.
 """
 
 import re
@@ -17,34 +17,23 @@ from xmo.literature.papers import Paper, papers
 from xmo.physics.schemes import SCHEMES
 from xmo.physics.similarity.families import FAMILIES
 from xmo.physics.sublayer import CORRECTIONS
+from xmo.physics.sublayer.depth import TOP_SOURCES
 from xmo.physics.surface import kb_inverse
 
 REFERENCES = "references"
 PLUMBER = "Best et al. (2015), for the regressions on shortwave radiation"
 PAIRED_DAYS = "Hollinger and Richardson (2005), for the random error"
-_IFS = "ECMWF (2023), for the formulas of the IFS"
+IFS = "ECMWF (2023), for the formulas of the IFS"
+CLOUD_TOP = "Lock et al. (2000), for the mixing that cloud-top cooling drives"
+NETWORK_TOWERS = "Chu et al. (2023), for the network's towers"
+CLOSURE = "Wilson et al. (2002), for the measures of closure"
+BOWEN_CLOSURE = "Twine et al. (2000), for closure at the measured Bowen ratio"
 _PENMAN_MONTEITH = "Monteith (1965), for the Penman-Monteith equation"
-
-#: The sources of choices that are no model objects: an attribute, words in it, and the source that they imply.
-OF_ATTRIBUTES = (
-    ("assumptions", "Z* by verhoef1997", "Verhoef et al. (1997), for the top of the sublayer"),
-    ("assumptions", "Z* by graefe2004", "Graefe (2004), for the top of the sublayer"),
-    ("assumptions", "Z* by kuparinen2007", "Kuparinen et al. (2007), for the top of the sublayer"),
-    ("assumptions", "Z* by garratt1980", "Garratt (1980), for the top of the sublayer"),
-    ("assumptions", "Z* by cellier1992", "Cellier and Brunet (1992), for the top of the sublayer"),
-    ("latent", "penman_monteith", _PENMAN_MONTEITH),
-    ("latent", "fitted", _PENMAN_MONTEITH),
-    ("latent", "bowen", "Bowen (1926), for the ratio of H to LE"),
-    ("assumptions", "ECMWF's IFS", _IFS),
-    ("scheme", "IFS 48r1", _IFS),
-    ("functions", "IFS 48r1", _IFS),
-    ("method", "boundary_layer_height", _IFS),
-    ("inputs", "cloud_top_cooling:", "Lock et al. (2000), for the mixing that cloud-top cooling drives"),
-    ("prior", "network", "Chu et al. (2023), for the network's towers"),
-    ("method", "paired days", PAIRED_DAYS),
-    ("available_energy", "Rn - G", "Wilson et al. (2002), for the measures of closure"),
-    ("observations", "close the energy balance", "Twine et al. (2000), for closure at the measured Bowen ratio"),
-)  # fmt: skip
+OF_LATENT = {
+    "penman_monteith": _PENMAN_MONTEITH,
+    "fitted": _PENMAN_MONTEITH,
+    "bowen": "Bowen (1926), for the ratio of H to LE",
+}
 #: The sources of single variables, by their names.
 OF_VARIABLES = {
     "surface_conductance_flag": _PENMAN_MONTEITH,
@@ -55,7 +44,19 @@ OF_VARIABLES = {
     "nse": "Nash and Sutcliffe (1970), for the score nse",
     "kge": "Gupta et al. (2009), for the score kge",
 }
-#: For a result without `references`: the attributes that name a model, and the tables of those.
+#: For a result that was stored without full references: an attribute, words in it, and the source that they imply.
+OF_STORED = (
+    *(("assumptions", f"Z* by {rule}", source) for rule, source in TOP_SOURCES.items()),
+    *(("latent", latent, source) for latent, source in OF_LATENT.items()),
+    *((name, "IFS", IFS) for name in ("assumptions", "scheme", "functions")),
+    ("method", "boundary_layer_height", IFS),
+    ("inputs", "cloud_top_cooling:", CLOUD_TOP),
+    ("prior", "network", NETWORK_TOWERS),
+    ("method", "paired days", PAIRED_DAYS),
+    ("available_energy", "Rn - G", CLOSURE),
+    ("observations", "close the energy balance", BOWEN_CLOSURE),
+)
+#: For one without `references`: the attributes that name a model, and the tables of those.
 _MODELS: dict[str, Mapping[str, Any]] = {
     "scheme": SCHEMES,
     "functions": FAMILIES,
@@ -107,12 +108,17 @@ def _of_models(attrs: Mapping[Any, Any]) -> Iterator[str]:
                 yield table[name].source
 
 
-def sources(attrs: Mapping[Any, Any], variables: Collection[Hashable] = ()) -> list[str]:
-    """What a result with these attributes and variables rests on, by author and year."""
-    lines = str(attrs[REFERENCES]).splitlines() if REFERENCES in attrs else list(_of_models(attrs))
-    lines += [source for name, words, source in OF_ATTRIBUTES if words in str(attrs.get(name, ""))]
-    lines += [source for name, source in OF_VARIABLES.items() if name in variables]
+def _distinct(lines: Iterable[str], variables: Collection[Hashable]) -> list[str]:
+    lines = [*lines, *(source for name, source in OF_VARIABLES.items() if name in variables)]
     return list(dict.fromkeys(filter(None, map(str.strip, lines))))
+
+
+def sources(attrs: Mapping[Any, Any], variables: Collection[Hashable] = ()) -> list[str]:
+    """What a finished result with these attributes and variables rests on, by author and year."""
+    lines = str(attrs[REFERENCES]).splitlines() if REFERENCES in attrs else list(_of_models(attrs))
+    if not any(map(_in_full, lines)):
+        lines += [source for name, words, source in OF_STORED if words in str(attrs.get(name, ""))]
+    return _distinct(lines, variables)
 
 
 def cited(lines: Iterable[str]) -> tuple[list[Paper], list[str]]:
@@ -129,9 +135,11 @@ def full_references(lines: Iterable[str]) -> list[str]:
     return [paper.text for paper in known] + others
 
 
-def with_references(attrs: Mapping[Any, Any], variables: Collection[Hashable] = ()) -> dict[Any, Any]:
-    """A result's attributes, with all its sources and their full references in `references` if it has any."""
-    lines = sources(attrs, variables)
+def with_references(
+    attrs: Mapping[Any, Any], lines: Iterable[str], variables: Collection[Hashable] = ()
+) -> dict[Any, Any]:
+    """A result's attributes, with its sources and their full references in `references` if it has any."""
+    lines = _distinct(lines, variables)
     in_full = [paper.text for paper in cited(lines)[0]]
     lines = [line for line in lines if _in_full(line) is None] + in_full
     return {**attrs, REFERENCES: "\n".join(lines)} if lines else dict(attrs)

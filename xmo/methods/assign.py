@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from xmo.errors import XmoError, warn
+from xmo.errors import Advice, XmoError, phrase, warn
 from xmo.labelled.inputs import Input, Inputs
 from xmo.labelled.results import ROLE
 from xmo.labelled.variables import align
@@ -40,10 +40,10 @@ def _warn_if_outranked(result: xr.Dataset, names: set[str]) -> None:
         present = [way[0] for way in ways if way[0] in source]
         if len(present) > 1 and present[0] not in names and (given := names.intersection(present)):
             variable = source.candidates(present[0])[0][0]
-            warn(
-                f"{given.pop()} is used only where {variable!r} has gaps, as {present[0]} takes precedence. To use it "
-                f"throughout, drop that with .drop_vars({variable!r})."
-            )
+            in_shell = phrase("leave that out with {variables=}", variables={variable: ""})
+            fix = Advice(f"drop that with .drop_vars({variable!r})", in_shell)
+            text = "{} is used only where {!r} has gaps, as {} takes precedence. To use it throughout, {}."
+            warn(text, given.pop(), variable, present[0], fix)
 
 
 def assign(ds: xr.Dataset, keywords: Mapping[str, Any]) -> xr.Dataset:

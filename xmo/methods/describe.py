@@ -4,25 +4,27 @@ import html
 import re
 import textwrap
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any
 
 import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmo.errors import XmoError, XmoWarning
+from xmo.errors import Advice, Keyword, Message, XmoError, XmoWarning, get_message, phrase
 from xmo.labelled import units
 from xmo.labelled.descriptions import PASSED_OVER, description, lookalike
-from xmo.labelled.inputs import KEYWORD, NAME, Input, Inputs
+from xmo.labelled.inputs import KEYWORD, NAME, Input, Inputs, InputsError
+from xmo.labelled.keywords import note_use
 from xmo.labelled.variables import labels, strip
 from xmo.labelled.vocabulary import TERMS
-from xmo.methods.configuration import Method
+from xmo.methods.flux_methods import METHODS
 from xmo.methods.fluxes import plan_fluxes
 from xmo.methods.label.plan import Plan
 from xmo.methods.observed import plan_observed
+from xmo.methods.resolve.call import Call
 
 #: Of a lazy variable, this many chunks are read; of a large one, about this many values are looked at.
 _CHUNKS, _VALUES = 4, 500_000
@@ -53,6 +55,8 @@ class Description:
         What the reader of the file had to say, and the variables that look like inputs but were passed over.
     faults
         The faults that `audit` finds, or why there are none to list.
+    empty
+        The inputs that hold no value. They end the `problems`, with one each.
     """
 
     title: str
@@ -62,6 +66,7 @@ class Description:
     methods: Mapping[str, str | None]
     notes: tuple[str, ...]
     faults: tuple[str, ...] = ()
+    empty: tuple[str, ...] = ()
 
     @property
     def runnable(self) -> list[str]:
@@ -86,9 +91,9 @@ class Description:
             "Methods that can run": (", ".join(self.runnable) or "none",),
             "Missing for the other methods": missing,
             "Faults in the data": self.faults,
-            "Without eddy covariance": (_NETWORK,)
-            * ("bulk" in self.runnable and "sensible_heat_flux" not in self.found.index),
         }
+        if "bulk" in self.runnable and "sensible_heat_flux" not in self.found.index:
+            sections["Without eddy covariance"] = (_NETWORK,)
         return {title: lines for title, lines in sections.items() if lines}
 
     def __repr__(self) -> str:
@@ -146,12 +151,11 @@ def _doubt(item: Input, values: np.ndarray) -> str | None:
         likely = next(
             (unit for unit, reading in readings if reading and not _implausible(real, item, reading)), None
         )
-        fix = (
-            f"The unit is likely {likely}: correct its 'units' attribute."
-            if likely
-            else "Check it, and its unit."
-        )
-        return f"{subject} is about {np.median(real):.5g} {item.spelling}, which is not plausible. {fix}"
+        fix = "Check it, and its unit."
+        if likely:
+            how = Advice("correct its 'units' attribute", phrase("correct it with {units=}"))
+            fix = phrase("The unit is likely {}: {}.", likely, how)
+        return f"{subject} is about {np.median(real):.5g} {item.spelling}, which is not plausible. " + fix
     if impossible := int((~_possible(values, item, item.conversion)).sum()):
         example = f"{values[~_possible(values, item, item.conversion)][0]:g} {item.spelling}"
         return (
@@ -167,7 +171,7 @@ def _title(ds: xr.Dataset, lazy: bool) -> str:
     parts += [f"{dim}: {size}" for dim, size in ds.sizes.items()] or ["one record"]
     if (times := labels(ds, "time")) is not None and times.size:
         parts.append(f"{times.min()} to {times.max()}")
-    return ", ".join(parts) + " (lazy: the figures are from a few chunks)" * lazy
+    return ", ".join(parts) + (" (lazy: the figures are from a few chunks)" if lazy else "")
 
 
 def _origin(item: Input) -> str:
@@ -175,18 +179,15 @@ def _origin(item: Input) -> str:
     return str(column or item.source) if item.route in (NAME, KEYWORD) else f"{item.source} (by {item.route})"
 
 
-def _try(ds: xr.Dataset, keywords: Mapping[str, Any], method: str) -> Plan | str:
+def _try(planner: Callable[[Call], Plan], call: Call) -> Plan | Message:
     """A method's plan, or what it lacks."""
     try:
         with warnings.catch_warnings(action="ignore", category=XmoWarning):
-            return (
-                plan_observed(ds, **keywords)
-                if method == "observed"
-                else plan_fluxes(ds, method=method, **keywords)
-            )
+            return planner(call)
+    except InputsError as error:
+        return Message(" Also, ").join(error.problems)
     except XmoError as error:
-        text = str(error).replace(".\n- no ", ". No ").replace("\n- ", " ")
-        return text.partition(":")[2].strip() if text.startswith("Cannot ") else text
+        return Message(error)
 
 
 def _passed_over(ds: xr.Dataset, found: Mapping[str, Input], notes: tuple[str, ...]) -> Iterator[str]:
@@ -203,17 +204,21 @@ def _passed_over(ds: xr.Dataset, found: Mapping[str, Input], notes: tuple[str, .
             and not str(key).startswith(tuple(TERMS))
             and not told
         ):
-            yield f"{PASSED_OVER}{key}, which may be {name}. To take it, pass {name}={key!r}."
+            yield phrase(
+                "{}{}, which may be {}. To take it, pass {}.", PASSED_OVER, key, name, Keyword(name, key)
+            )
 
 
-def describe(ds: xr.Dataset, keywords: Mapping[str, Any]) -> Description:
-    source, found, problems = Inputs(ds, keywords), {}, []
+def describe(call: Call) -> Description:
+    ds, source, found = call.ds, Inputs(call.ds, call.keywords), {}
+    problems: list[str] = []
+    note_use(call.keywords)  # one that cannot be read is among the problems
     for name in TERMS:
         try:
             if (item := source.find(name)) is not None:
                 found[name] = item
         except XmoError as error:
-            problems.append(str(error))
+            problems.append(Message(error))
 
     rows: dict[str, tuple[Any, ...]] = {}
     (samples,) = dask.compute({name: _pieces(item.variable) for name, item in found.items()})
@@ -227,26 +232,22 @@ def describe(ds: xr.Dataset, keywords: Mapping[str, Any]) -> Description:
 
     # An input without a single value is as good as absent.
     empty = {name: found[name].source for name in rows if np.isnan(rows[name][3]) and not lazy}
-    problems += [f"{_origin(found[name])} holds no values." for name in empty]
-    rest = ds.drop_vars(list(empty.values()), errors="ignore")
-    kept = {name: value for name, value in keywords.items() if name not in empty}
-    methods: dict[str, str | None] = {}
-    assumed: list[str] = []
-    for method in (*get_args(Method), "observed"):
-        plan = _try(rest, kept, method)
-        if isinstance(plan, Plan):
-            methods[method], assumed = None, assumed or plan.attrs["assumptions"].splitlines()
-        else:
-            methods[method] = plan
+    rest = Call(
+        ds.drop_vars(list(empty.values()), errors="ignore"), {**call.keywords, **dict.fromkeys(empty)}
+    )
+    plans = {name: _try(plan_fluxes, rest.changed({"method": name})) for name in METHODS}
+    plans["observed"] = _try(plan_observed, rest)
+    assumed = next((plan.assumptions for plan in plans.values() if isinstance(plan, Plan)), ())
 
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["from", "unit", "present", "min", "max"])
-    notes = tuple(str(ds.attrs.get("xmo_notes", "")).splitlines())
+    notes: tuple[str, ...] = tuple(get_message(ds, "xmo_notes").splitlines())
     notes += tuple(_passed_over(ds, found, notes))
     return Description(
         _title(ds, lazy),
         table.rename_axis("input"),
-        tuple(problems),
-        assumed=tuple(assumed),
-        methods=methods,
+        (*problems, *(f"{_origin(found[name])} holds no values." for name in empty)),
+        assumed=tuple(item.text for item in assumed),
+        methods={name: None if isinstance(plan, Plan) else plan for name, plan in plans.items()},
         notes=notes,
+        empty=tuple(empty),
     )

@@ -1,14 +1,12 @@
 """`fluxes`, `stability` and the bulk `richardson`: their kernels, and their plans."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from xmo.errors import check_choice
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
+from xmo.labelled.inputs import Input
 from xmo.labelled.results import Label
 from xmo.methods.configuration import FROM_ENERGY, Configuration
 from xmo.methods.implausible import energy_inputs, implausible
@@ -16,7 +14,7 @@ from xmo.methods.label.plan import Plan, Result
 from xmo.methods.latent import latent_heat_flux
 from xmo.methods.read.records import Records, read_records
 from xmo.methods.resolve import required
-from xmo.methods.resolve.call import Call, resolve_call
+from xmo.methods.resolve.call import Call
 from xmo.physics import air
 from xmo.physics.arrays import Array
 from xmo.physics.exchange import fluxes
@@ -25,10 +23,10 @@ from xmo.physics.exchange.solve import Exchange, solve
 from xmo.physics.flags import FAILED, Flag, has, mark
 from xmo.physics.stability import stability_class
 
+STABILITY = ("zeta", "obukhov_length", "stability_class", "flag")
 _SCALES = ("momentum_flux", "temperature_scale", "obukhov_length", "zeta", "richardson")
 _COEFFICIENTS = ("drag_coefficient", "heat_transfer_coefficient", "aerodynamic_resistance")
 _RESIDUALS = ("wind_residual", "temperature_residual")
-_BY_METHOD = {"flux": ("max_downward_heat_flux",), "profile": _RESIDUALS}
 
 
 @dataclass(frozen=True)
@@ -79,7 +77,7 @@ class FluxKernel:
         # A record that was left out has NaN for its integrated profiles, and so in all that follows from those.
         for name in results if (failed & ~unread).any() else results.keys() & _RESIDUALS:
             results[name] = np.where(failed, np.nan, results[name])
-        if (beyond := implausible(records, results, self.config.surface == "land")).any():
+        if (beyond := implausible(records, results, not self.config.surface.stores_heat)).any():
             flag = flag | mark(beyond, Flag.IMPLAUSIBLE)
         if "max_downward_heat_flux" in self.names:
             kinematic = fluxes.largest_downward_flux(solved) / solved.problem.per_kelvin
@@ -111,49 +109,40 @@ class FluxKernel:
         return density * fluxes.scalar_flux(scalar, ratio, results["aerodynamic_resistance"])
 
 
-def _plan(call: Call, name: str, kernel: FluxKernel, results: dict[str, Result]) -> Plan:
-    plan = Plan.of(call, name, kernel, results)
-    return replace(plan, inputs={**plan.inputs, **energy_inputs(call)})
+def _plan(
+    call: Call, found: dict[str, Input], name: str, kernel: FluxKernel, results: dict[str, Result]
+) -> Plan:
+    return replace(Plan.of(call, found, name, kernel, results), inputs=found | energy_inputs(call, found))
 
 
-def plan_fluxes(ds: xr.Dataset, **keywords: Any) -> Plan:
-    """`ds.mo.fluxes`, for all its keywords but `calibration` and `uncertainty`."""
-    call = resolve_call(ds, keywords, "fluxes")
-    config, found = call.config, call.found
-    latent = ["latent_heat_flux"] * (config.latent in FROM_ENERGY or required.has_vapor(found, config))
-    names = [
-        "friction_velocity",
-        "sensible_heat_flux",
-        *latent,
-        *_SCALES,
-        *_COEFFICIENTS,
-        *_BY_METHOD.get(config.method, ()),
-    ]
-    results = {name: Result.named(name) for name in names}
-    if config.method == "flux":
+def plan_fluxes(call: Call) -> Plan:
+    """`ds.mo.fluxes`, but for `calibration` and `uncertainty`."""
+    config, found = call.config, required.collect(call, "fluxes")
+    names = ["friction_velocity", "sensible_heat_flux"]
+    if config.latent in FROM_ENERGY or required.has_vapor(found, config):
+        names.append("latent_heat_flux")
+    results = {
+        name: Result.named(name) for name in (*names, *_SCALES, *_COEFFICIENTS, *config.method.results)
+    }
+    if config.method.given_flux:
         results["sensible_heat_flux"] = Result.named("sensible_heat_flux", "input")
     molar = "scalar" in found and found["scalar"].term.kind == units.MOLE_RATIO
     if "scalar" in found:
         unit = "mol/m^2/s" if molar else "kg/m^2/s"
         results["scalar_flux"] = Result(Label(unit, f"flux of {found['scalar'].source}, positive upward"))
     results["flag"] = Result.named("flag")
-    return _plan(call, "fluxes", FluxKernel(config, frozenset(results), molar), results)
+    return _plan(call, found, "fluxes", FluxKernel(config, frozenset(results), molar), results)
 
 
-def plan_stability(ds: xr.Dataset, **keywords: Any) -> Plan:
+def plan_stability(call: Call) -> Plan:
     """`ds.mo.stability`, for the methods that solve for it."""
-    call = resolve_call(ds, keywords, "stability")
-    results = {
-        name: Result.named(name)
-        for name in ("richardson", "zeta", "obukhov_length", "stability_class", "flag")
-    }
-    return _plan(call, "stability", FluxKernel(call.config, frozenset(results)), results)
+    results = {name: Result.named(name) for name in ("richardson", *STABILITY)}
+    found = required.collect(call, "stability")
+    return _plan(call, found, "stability", FluxKernel(call.config, frozenset(results)), results)
 
 
-def plan_richardson(ds: xr.Dataset, **keywords: Any) -> Plan:
+def plan_richardson(call: Call) -> Plan:
     """The bulk Richardson number, which needs no roughness length."""
-    check_choice("method", keywords.get("method", "bulk"), ("bulk", "gradient"))
-    call = resolve_call(ds, keywords, "Richardson numbers", needs_roughness=False)
-    return Plan.of(
-        call, "richardson", RichardsonKernel(call.config), {"richardson": Result.named("richardson")}
-    )
+    call = call.waiving("roughness_length")
+    found, results = required.collect(call, "Richardson numbers"), {"richardson": Result.named("richardson")}
+    return Plan.of(call, found, "richardson", RichardsonKernel(call.config), results)

@@ -16,20 +16,20 @@ from xmo.physics.exchange import plausibility as limits
 from xmo.physics.surface.roughness import BARE_SOIL
 
 
-def energy_inputs(call: Call) -> dict[str, Input]:
+def energy_inputs(call: Call, taken: Mapping[str, Input]) -> dict[str, Input]:
     """Net radiation and the ground heat flux over land, if taking them changes nothing but the flag.
 
     One that is ambiguous or unreadable is left out, and so is one that would add a dimension to the results or
     make them lazy.
     """
-    if call.config.surface != "land":  # water and ice give up stored heat, whatever the radiation
+    if call.config.surface.stores_heat:
         return {}
-    dims = {dim for item in call.found.values() for dim in item.variable.dims if dim != item.core}
-    lazy = any(item.variable.chunks is not None for item in call.found.values())
+    dims = {dim for item in taken.values() for dim in item.variable.dims if dim != item.core}
+    lazy = any(item.variable.chunks is not None for item in taken.values())
     radiation, found = quantities.net_radiation_inputs(call.source), {}
     for name in [*radiation, "ground_heat_flux"] if radiation else []:
         with suppress(XmoError):
-            item = None if name in call.found else call.source.find(name)
+            item = None if name in taken else call.source.find(name)
             if item and set(item.variable.dims) <= dims and (lazy or item.variable.chunks is None):
                 # As geometry, a quantity does not decide whether the results are quantities.
                 found[name] = replace(item, term=replace(item.term, group="geometry"), registry=None)

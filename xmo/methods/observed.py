@@ -1,16 +1,16 @@
 """Stability from the fluxes that eddy covariance measured."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from xmo.errors import XmoError
+from xmo.errors import Keyword, XmoError, phrase
 from xmo.labelled.blockwise import Block
-from xmo.labelled.inputs import Inputs
+from xmo.labelled.inputs import absent
 from xmo.labelled.vocabulary import HUMIDITY, OBSERVED, TERMS
-from xmo.methods.configuration import Configuration, configure
+from xmo.methods.configuration import Configuration
+from xmo.methods.fluxes import STABILITY
+from xmo.methods.keywords import Scope, in_scope
 from xmo.methods.label import provenance
 from xmo.methods.label.plan import Plan, Result
 from xmo.methods.read import quantities, sensors
@@ -18,12 +18,12 @@ from xmo.methods.read.faults import Faults
 from xmo.methods.read.layout import as_alone, layout_input
 from xmo.methods.read.surface import read_surface
 from xmo.methods.resolve import required
+from xmo.methods.resolve.call import Call
 from xmo.physics import flags, stability
 from xmo.physics.arrays import Array, fill
 from xmo.physics.flags import Flag
 
 _HEIGHTS = sensors.HEIGHT_INPUTS["wind"]
-_OPTIONS = ("von_karman", "roughness", "surface")
 
 
 @dataclass(frozen=True)
@@ -68,53 +68,31 @@ class ObservedKernel:
         }
 
 
-def plan_observed(ds: xr.Dataset, **keywords: Any) -> Plan:
+def plan_observed(call: Call) -> Plan:
     """`ds.mo.stability(method="observed")`."""
-    keywords = {name: value for name, value in keywords.items() if value is not None}
-    if unused := [name for name in keywords if name not in TERMS and name not in _OPTIONS]:
-        raise XmoError(
-            f"method='observed' takes L from the measured fluxes, and has no use for {unused[0]}=. Leave it out."
-        )
-    config = configure(keywords, ds.variables.__contains__)
-    source = Inputs(ds, keywords)
-    lacking = [
-        f"no {name.replace('_', ' ')}. Pass {name}=... to say where it is."
-        for name in (*OBSERVED[:2], "air_temperature")
-        if name not in source
-    ]
+    if unused := [name for name in call.keywords if name not in (*TERMS, *in_scope(Scope.SITE))]:
+        text = "{method=} takes L from the measured fluxes, and has no use for {}. Leave it out."
+        raise XmoError(text, Keyword(unused[0]), method="observed")
+    config, source = call.config, call.source
+    lacking = [absent(name) for name in (*OBSERVED[:2], "air_temperature") if name not in source]
     if not any(name in source for name in _HEIGHTS):
-        lacking.append(
-            'no measurement height. Pass measurement_height="... m", that of the sonic anemometer.'
-        )
-    names = [
-        *OBSERVED,
-        "air_temperature",
-        *quantities.PRESSURE_INPUTS,
-        *HUMIDITY,
-        *_HEIGHTS,
-        *required.geometry_names(config),
-    ]
-    found = source.collect(
-        names + ["height"] * (source.vertical is not None), "compute the observed stability", lacking
-    )
+        fix = phrase("{measurement_height=}, that of the sonic anemometer", measurement_height="... m")
+        lacking.append(absent("measurement_height", fix=fix))
+    names = [*OBSERVED, "air_temperature", *quantities.PRESSURE_INPUTS, *HUMIDITY, *_HEIGHTS]
+    names += [*required.geometry_names(config), *source.levels]
+    found = source.collect(names, "compute the observed stability", lacking)
     for name in OBSERVED:
         source.observation(name)
     if (own := next(found[name] for name in _HEIGHTS if name in found)).core is not None:
-        raise XmoError(
-            f"With method='observed', {own.term.name}= takes one height, that of the sonic anemometer."
-        )
+        text = "With {method=}, {} takes one height, that of the sonic anemometer."
+        raise XmoError(text, Keyword(own.term.name), method="observed")
     required.check_clearance(found, config, _HEIGHTS)
-    assumed = [
-        *provenance.air_assumptions(found),
-        *(line for line in provenance.assumptions(found, config) if line.startswith("d ")),
-    ]
-    assumed.append("buoyancy from H and LE" if "latent_heat_flux" in found else "buoyancy from H alone")
-    attrs = {
-        "method": "observed",
-        "von_karman": config.von_karman,
-        "inputs": provenance.sources(found),
-        "assumptions": "\n".join(assumed),
-    }
-    results = {name: Result.named(name) for name in ("zeta", "obukhov_length", "stability_class", "flag")}
-    found |= layout_input(source, found)
-    return Plan("observed", ObservedKernel(config), inputs=found, results=results, source=source, attrs=attrs)
+    return Plan(
+        "observed",
+        ObservedKernel(config),
+        inputs=found | layout_input(source, found),
+        results={name: Result.named(name) for name in STABILITY},
+        source=source,
+        attrs={"method": "observed", "von_karman": config.von_karman, "inputs": provenance.sources(found)},
+        assumptions=provenance.observed_assumptions(found, config),
+    )

@@ -16,7 +16,7 @@ from xmo.methods.configuration import FROM_ENERGY, Configuration
 from xmo.methods.label.plan import Plan, Result
 from xmo.methods.read.records import read_records
 from xmo.methods.resolve import required
-from xmo.methods.resolve.call import resolve_call
+from xmo.methods.resolve.call import Call
 from xmo.methods.resolve.scalar import length_term
 from xmo.physics import air, flags
 from xmo.physics.arrays import Array
@@ -97,12 +97,11 @@ class ProfileKernel:
         return {**{name: np.where(failed, np.nan, values) for name, values in results.items()}, "flag": flag}
 
 
-def plan_profile(ds: xr.Dataset, *, fluxes: xr.Dataset, heights: Any, **keywords: Any) -> Plan:
-    """`ds.mo.profile`, given the keywords that made `fluxes`."""
+def plan_profile(call: Call, fluxes: xr.Dataset, heights: Any) -> Plan:
+    """`ds.mo.profile`, given the call that made `fluxes`."""
     check_format(fluxes, "The Dataset of fluxes")
-    fluxes = matched(ds, fluxes, "the fluxes")
-    call = resolve_call(ds, keywords, "profiles")
-    config, source, found = call
+    fluxes = matched(call.ds, fluxes, "the fluxes")
+    config, source, found = call.config, call.source, required.collect(call, "profiles")
     if config.scheme.functions is None:
         raise XmoError(
             f"scheme={config.scheme.name!r} has no psi, so it gives no profiles. "
@@ -132,11 +131,11 @@ def plan_profile(ds: xr.Dataset, *, fluxes: xr.Dataset, heights: Any, **keywords
         [dim if d == wanted.core else d for d in wanted.variable.dims], wanted.variable.data
     )
     coordinate.attrs = {"long_name": "height above the ground", "standard_name": "height", "units": "m"}
-    moist = "latent_heat_flux" in fluxes and any(name in found for name in HUMIDITY)
-    levels = coordinate.sizes[dim]
-    names = ["wind_speed", "air_temperature", *["specific_humidity"] * moist]
+    levels, names = coordinate.sizes[dim], ["wind_speed", "air_temperature"]
+    if "latent_heat_flux" in fluxes and any(name in found for name in HUMIDITY):
+        names.append("specific_humidity")
     results = {name: Result(like_input(name), Output(np.float64, dim, levels)) for name in names}
     results["flag"] = Result(LABELS["flag"], Output(FLAG_DTYPE, dim, levels))
-    plan = Plan.of(call, "profile", ProfileKernel(config), results)
+    plan = Plan.of(call, found, "profile", ProfileKernel(config), results)
     inputs = {**found, **solved, "output_height": wanted}
     return replace(plan, inputs=inputs, own_dims=frozenset([dim]), coords={"height": coordinate})

@@ -17,7 +17,7 @@ from xmo.labelled import units
 from xmo.labelled.blockwise import Block
 from xmo.labelled.inputs import Input
 from xmo.labelled.results import Label
-from xmo.labelled.vocabulary import OBSERVED, SENSOR_HEIGHTS, TERMS, Term
+from xmo.labelled.vocabulary import SENSOR_HEIGHTS, TERMS, Term
 from xmo.methods.configuration import Configuration
 from xmo.methods.label.plan import Plan, Result
 from xmo.methods.read import quantities
@@ -141,10 +141,14 @@ def _used(plan: Plan) -> list[str]:
     """The inputs that the plan reads or derives."""
     config: Configuration = plan.kernel.config  # type: ignore[attr-defined]
     names = {*plan.inputs, "wind_speed"}
-    if config.method == "bulk":
-        names |= {"surface_temperature", *["emissivity"] * ("longwave_in" in plan.inputs)}
+    if config.method.takes_surface_temperature:
+        names |= (
+            {"surface_temperature", "emissivity"} if "longwave_in" in plan.inputs else {"surface_temperature"}
+        )
     if not isinstance(config.correction, HarmanFinnigan):
-        names |= {"roughness_length", *["displacement_height"] * (config.surface == "land")}
+        names |= (
+            {"roughness_length", "displacement_height"} if config.surface.has_canopy else {"roughness_length"}
+        )
         names |= {"kb_inverse", "roughness_length_heat"} if config.from_surface else set()
         names |= {"sublayer_height"} if config.correction is not None else set()
     if callable(config.top):
@@ -200,18 +204,13 @@ def with_uncertainty(plan: Plan, errors: Any) -> Plan:
     for name in errors:
         if name not in used:
             known = {item.source: key for key, item in plan.inputs.items() if key in used}
-            hint = (
-                f" Did you mean {known[name]!r}?"
-                if name in known
-                else suggestion(name, used) * (name not in TERMS)
-            )
-            raise XmoError(
-                f"uncertainty= names {name!r}, whose error these fluxes cannot take.{hint} They take {', '.join(used)}."
-            )
+            hint = "" if name in TERMS else suggestion(name, used)
+            if name in known:
+                hint = f" Did you mean {known[name]!r}?"
+            text = "{uncertainty=} names {!r}, whose error these fluxes cannot take.{} They take {}."
+            raise XmoError(text, name, hint, ", ".join(used))
     read = dict(_read(plan, name, value) for name, value in errors.items())
-    fluxes = tuple(
-        name for name, result in plan.results.items() if name in OBSERVED and result.role != "input"
-    )
+    fluxes = tuple(plan.estimates)
     results = dict(plan.results)
     for flux in fluxes:
         unit, long_name, standard_name, _ = plan.results[flux].label
@@ -219,7 +218,10 @@ def with_uncertainty(plan: Plan, errors: Any) -> Plan:
             unit, f"standard error of the {long_name.split(',')[0]}", f"{standard_name} standard_error"
         )
         results[flux + SUFFIX] = Result(label)
-    lines = [f"{error.name}: {item.source}{' of its value' * error.relative}" for error, item in read.items()]
+    lines = [
+        f"{error.name}: {item.source}{' of its value' if error.relative else ''}"
+        for error, item in read.items()
+    ]
     return replace(
         plan,
         kernel=UncertaintyKernel(plan.kernel, tuple(read), fluxes),

@@ -3,12 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xmo.errors import XmoError
+from xmo.errors import Keyword, XmoError
 from xmo.labelled.blockwise import Block, Output, apply_kernel
 from xmo.labelled.inputs import Input, Inputs
 from xmo.labelled.observations import per_record
@@ -19,7 +18,7 @@ from xmo.methods.read import quantities, sensors
 from xmo.methods.read.layout import as_alone, layout_input
 from xmo.methods.read.quantities import measured
 from xmo.methods.read.records import read_records
-from xmo.methods.resolve.call import resolve_call
+from xmo.methods.resolve.call import Call
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill
 from xmo.physics.surface.geometry import TYPICAL
@@ -33,9 +32,8 @@ def need(inputs: Inputs, names: Sequence[str], doing: str) -> dict[str, Input]:
     """Those of some alternative inputs that exist; at least one must."""
     found = inputs.collect(names, doing)
     if not found:
-        raise XmoError(
-            f"Cannot {doing}: the Dataset has no {' or '.join(names)}. Pass {names[0]}=... to name it."
-        )
+        text = "Cannot {}: the Dataset has no {}. Pass {} to name it."
+        raise XmoError(text, doing, " or ".join(names), Keyword(names[0], ...), missing=names[:1])
     return found
 
 
@@ -107,9 +105,8 @@ def shortwave(inputs: Inputs, doing: str) -> xr.Variable:
 def net_radiation(inputs: Inputs, doing: str) -> xr.Variable:
     """Net radiation, from its four parts where it is not measured itself."""
     if not (names := quantities.net_radiation_inputs(inputs)):
-        raise XmoError(
-            f"Cannot {doing}: no net_radiation. Pass net_radiation={quantities.NET_RADIATION_FIX}."
-        )
+        fix = quantities.NET_RADIATION_FIX
+        raise XmoError("Cannot {}: no net_radiation. Pass {}.", doing, fix, missing=["net_radiation"])
     return _series(inputs, inputs.collect(names, doing), quantities.net_radiation, "temperature", doing)
 
 
@@ -144,10 +141,9 @@ class _LayerKernel:
 _OF_LAYER = ("wind", "wind_difference", "temperature_difference", "product")
 
 
-def layer(ds: xr.Dataset, keywords: Mapping[str, Any]) -> dict[str, xr.Variable]:
-    """What `fluxes(**keywords)` starts from: the (upper) wind, the two differences, and their product."""
-    call = resolve_call(ds, dict(keywords), "differences", needs_roughness=False)
-    return apply_kernel(_LayerKernel(call.config), call.found, dict.fromkeys(_OF_LAYER, Output()), "layer")
+def layer(config: Configuration, found: Mapping[str, Input]) -> dict[str, xr.Variable]:
+    """What the fluxes start from: the (upper) wind, the two differences, and their product."""
+    return apply_kernel(_LayerKernel(config), found, dict.fromkeys(_OF_LAYER, Output()), "layer")
 
 
 def observed_stability(inputs: Inputs) -> xr.Variable:
@@ -157,6 +153,6 @@ def observed_stability(inputs: Inputs) -> xr.Variable:
     placed = inputs.vertical is not None and sonic is not None and sonic.core is None
     if heights is not None and (heights.core is not None or placed):
         keywords.pop("wind_height", None)
-    plan = plan_observed(inputs.ds, **keywords)
+    plan = plan_observed(Call(inputs.ds, keywords))
     classes = replace(plan, results={"stability_class": plan.results["stability_class"]})
     return classes.run()["stability_class"].variable

@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpec
 
-from xmo.errors import XmoError, require
+from xmo.errors import XmoError, plural, require
 from xmo.labelled.results import stored_attributes
 from xmo.plotting import style
 from xmo.validation.scoring.groups import SITE
@@ -61,7 +61,7 @@ class Drawing:
         self.figure.savefig(path, **{"dpi": 300, **options})
 
     def __repr__(self) -> str:
-        return f"<Drawing of {len(self.axes)} panel{'s' * (len(self.axes) > 1)}: .figure, .axes, .data>"
+        return f"<Drawing of {plural(len(self.axes), 'panel')}: .figure, .axes, .data>"
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Canvas:
         if self.ax is None and ds.sizes.get(SITE, 1) > MOST_SITES:
             raise XmoError(
                 f"A panel for each of {ds.sizes[SITE]} sites would be illegible. Select up to {MOST_SITES} with "
-                f".sel(site=[...]){', pass pooled=True' * pooling}, or see them all in ds.mo.report(path)."
+                f".sel(site=[...]){', pass pooled=True' if pooling else ''}, or see them all in ds.mo.report(path)."
             )
 
     def draw(

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.ticker import MaxNLocator
 
+from xmo.errors import plural
 from xmo.labelled.inputs import Inputs
 from xmo.physics.arrays import Array
 from xmo.plotting import style
@@ -82,7 +83,7 @@ def _density(ds: xr.Dataset, series: Series, scores: xr.Dataset, where: Any, poo
     if pooled:
         sites = int((data["count"].sum(["flux", "y", "x"]) > 0).sum())
         data = data.isel({SITE: 0}, drop=True).assign(count=data["count"].sum(SITE))
-        data.attrs[SITE] = f"{sites} site{'s' * (sites != 1)}"
+        data.attrs[SITE] = plural(sites, "site")
     return data
 
 
@@ -106,7 +107,9 @@ def _panel(ax: Axes, part: xr.Dataset, annotate: Callable[[Axes, xr.Dataset], No
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     annotate(ax, part)
     beyond = int(part["n"]) - counts.sum()
-    style.note(ax, f"$n$ = {int(part['n']):,}" + f"\n{beyond:,} off the axes" * bool(beyond), "lower right")
+    style.note(
+        ax, f"$n$ = {int(part['n']):,}" + (f"\n{beyond:,} off the axes" if beyond else ""), "lower right"
+    )
     return legend
 
 

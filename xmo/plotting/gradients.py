@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from xmo.errors import XmoError, check_choice
 from xmo.labelled.inputs import Inputs
 from xmo.methods.diagnosis.plan import bare, plan_diagnosis
+from xmo.methods.resolve.call import Call
 from xmo.physics.arrays import Array
 from xmo.physics.flags import Flag, has
 from xmo.physics.similarity.families import Functions
@@ -109,7 +110,7 @@ def universal_functions(
             "The observed phi needs wind or temperature at two levels, and this Dataset has no 'height' "
             "dimension. open_tower(..., heights=...) makes a profile of a file's columns."
         )
-    plan, of_mast = plan_diagnosis(ds, {**keywords, "functions": families[0]}, remove_offsets=False)
+    plan, of_mast = plan_diagnosis(Call(ds, {**keywords, "functions": families[0]}), remove_offsets=False)
     wanted = tuple(_LABELS) if quantity is None else (quantity,)
     for name in wanted:
         check_choice("quantity", name, _LABELS)

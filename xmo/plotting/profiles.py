@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
+from xmo.calibration import calibrated_plan
 from xmo.errors import XmoError, check_choice
 from xmo.labelled.blockwise import Block, Output, apply_kernel
 from xmo.labelled.matching import at_single_labels
@@ -21,6 +22,7 @@ from xmo.methods.label.plan import Plan, Result
 from xmo.methods.profiles import ProfileKernel, plan_profile
 from xmo.methods.read import quantities, sensors
 from xmo.methods.read.records import read_records
+from xmo.methods.resolve.call import Call
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill
 from xmo.physics.stability import stability_class
@@ -93,12 +95,12 @@ class _Kernel:
         }
 
 
-def _plan(ds: xr.Dataset, *, fluxes: xr.Dataset, **keywords: Any) -> Plan:
+def _plan(call: Call, fluxes: xr.Dataset) -> Plan:
     # The kernel chooses its own heights. This one only has to be above any canopy.
-    plan = plan_profile(ds, fluxes=fluxes, heights="1000 m", **keywords)
+    plan = plan_profile(call, fluxes, "1000 m")
     assert isinstance(plan.kernel, ProfileKernel)
     vertical: Hashable = plan.source.vertical
-    levels = ds.sizes.get(vertical, 1) if "height" in plan.inputs else 1
+    levels = call.ds.sizes.get(vertical, 1) if "height" in plan.inputs else 1
     outputs = dict.fromkeys(("class", *_GEOMETRY), Output())
     outputs["fitted_height"] = Output(np.float32, _POINT, POINTS)
     for name in _LABELS:
@@ -226,16 +228,8 @@ def profiles(
     for name in quantities:
         check_choice("quantity", name, _LABELS)
     canvas.admit(ds)
-    options = provenance.recall(
-        fluxes, {name: value for name, value in keywords.items() if value is not None}
-    )
-    planner = partial(_plan, fluxes=at_single_labels(ds, fluxes, "the fluxes"))
-    if (fit := options.pop("calibration", None)) is None:
-        plan = planner(ds, **options)
-    else:
-        from xmo.calibration import calibrated_plan
-
-        plan = calibrated_plan(planner, ds, fit, options)
+    call = Call(ds, provenance.recall(fluxes, keywords))
+    plan = calibrated_plan(partial(_plan, fluxes=at_single_labels(ds, fluxes, "the fluxes")), call)
     outputs = {name: result.output for name, result in plan.results.items()}
     variables = apply_kernel(plan.kernel, plan.inputs, outputs, "profiles")
     means = partial(_means, quantities=quantities)

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator
 from xmo.errors import XmoError
 from xmo.methods import weather
 from xmo.methods.diagnosis.plan import bare, plan_diagnosis, require
+from xmo.methods.resolve.call import Call
 from xmo.plotting import style
 from xmo.plotting.canvas import Canvas, Drawing, Legend
 from xmo.plotting.stability import LEAST
@@ -71,7 +72,7 @@ def roughness(
     if isinstance(sectors, bool) or not isinstance(sectors, int | np.integer) or not 2 <= sectors <= 72:
         raise XmoError(f"sectors= must be a whole number from 2 to 72; got {sectors!r}.")
     doing = "draw the roughness by wind sector"
-    plan = plan_diagnosis(ds, keywords)[0]
+    plan = plan_diagnosis(Call(ds, keywords))[0]
     require(plan, "roughness_length", doing)
     direction = weather.direction(plan.source, doing)
     canvas.admit(ds)

@@ -11,10 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from xmo.errors import plural
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.variables import strip
 from xmo.methods.label.plan import Plan
 from xmo.methods.observed import plan_observed
+from xmo.methods.resolve.call import Call
 from xmo.plotting import series as lines
 from xmo.plotting import style
 from xmo.plotting.canvas import Canvas, Drawing, Legend
@@ -50,7 +52,7 @@ def observed_plan(ds: xr.Dataset, keywords: Mapping[str, Any]) -> Plan:
     keywords = dict(keywords)
     if (heights := Inputs(ds, keywords).find("wind_height")) is not None and heights.core is not None:
         keywords.pop("wind_height", None)
-    return plan_observed(ds, **keywords)
+    return plan_observed(Call(ds, keywords))
 
 
 def _sums(records: Records, shape: tuple[int, int]) -> Summary:
@@ -119,7 +121,7 @@ def stability(
     table = reduce_towers(ds, tally, {**series.variables, "zeta": zeta}, where=where)
     if pooled and SITE in table.dims:
         sites = int((table["sums"].isel(sum=0).sum(["flux", SERIES, "zeta"]) > 0).sum())
-        table = table.sum(SITE).assign_attrs({SITE: f"{sites} site{'s' * (sites != 1)}"})
+        table = table.sum(SITE).assign_attrs({SITE: plural(sites, "site")})
     n, total, absolute, squares = (table["sums"].isel(sum=row) for row in range(4))
     enough = n.where(n >= LEAST)
     data = xr.Dataset(

@@ -9,6 +9,7 @@ from matplotlib.patches import Wedge
 from matplotlib.ticker import MaxNLocator
 
 from xmo.errors import XmoError
+from xmo.labelled.inputs import Inputs
 from xmo.plotting import style
 from xmo.plotting.canvas import Canvas, Drawing, Legend
 from xmo.plotting.ranking import check_top, leading, refuse_dimensions, table_of
@@ -58,7 +59,7 @@ def _frame(ax: Axes, reach: float, both_sides: bool) -> Legend:
     upward = steps[:0] if both_sides else steps
     ax.set_yticks(upward, [f"{tick:g}" for tick in upward])
     ax.set(xlim=(-reach if both_sides else 0, reach), ylim=(0, reach), aspect="equal")
-    ax.spines[["top", "right", *["left"] * both_sides]].set_visible(False)
+    ax.spines[["top", "right", *(["left"] if both_sides else [])]].set_visible(False)
     (star,) = ax.plot(1, 0, "*", color=style.INK, markersize=9, clip_on=False, zorder=4)
     return {"observed": star, "centred RMSE": arc}
 
@@ -90,11 +91,12 @@ def _panel(ax: Axes, part: xr.Dataset) -> Legend:
             }
             (point,) = ax.plot(x[i], y[i], linestyle="none", clip_on=False, zorder=3, **look)  # type: ignore[arg-type]
             apart = "ranked_apart" in part and bool(part["ranked_apart"][i])
-            legend[style.verbatim(part[along].values[i]) + " (fewer records)" * apart] = point
+            legend[style.verbatim(part[along].values[i]) + (" (fewer records)" if apart else "")] = point
     symbol = style.FLUXES[str(part["flux"].values)].symbol
     beyond = int((spread > _FARTHEST).sum())
     ax.set_xlabel(
-        f"Standard deviation of {symbol} / observed" + f"\n({beyond} beyond {_FARTHEST:g})" * bool(beyond)
+        f"Standard deviation of {symbol} / observed"
+        + (f"\n({beyond} beyond {_FARTHEST:g})" if beyond else "")
     )
     return legend
 
@@ -115,7 +117,7 @@ def taylor(ds: xr.Dataset, canvas: Canvas, scores: Any, *, flux: Any, top: int |
             f"taylor() takes the result of ds.mo.evaluate(), compare() or fluxes(); got {type(scores).__name__}."
         )
     if isinstance(scores, xr.DataArray) or "observed_std" not in scores:
-        scores = compare(ds, scores, {}, by=None, where=None, pooled=False, bowen=False, bootstrap=None)
+        scores = compare(Inputs(ds), scores, by=None, where=None, pooled=False, bowen=False, bootstrap=None)
     data = table_of(ds, scores, flux)
     others = [dim for dim in data["n"].dims if dim not in (SITE, "flux")]
     along = CANDIDATE if CANDIDATE in others else others[0] if others else SITE

@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 from markupsafe import Markup
 
+from xmo.errors import plural
 from xmo.plotting.style import FLUXES, number
-from xmo.report.verdict import CLOSE, DASH, Table, heading, plural
+from xmo.report.verdict import CLOSE, DASH, Table, heading
 from xmo.validation.candidates import CALIBRATED
 from xmo.validation.evaluate import CANDIDATE
 from xmo.validation.scoring.groups import SITE

@@ -30,9 +30,8 @@ from xmo.plotting.stability import stability
 from xmo.plotting.taylor import taylor
 from xmo.plotting.timeseries import ENOUGH, timeseries
 from xmo.report.across import Across
-from xmo.report.study import inputs_among
 from xmo.report.svg import as_svg
-from xmo.report.tower import Tower
+from xmo.report.tower import Tower, whole_result
 from xmo.report.verdict import SYMBOLS
 from xmo.validation.scoring.groups import SITE
 
@@ -113,9 +112,7 @@ def _of_flux(tower: Tower, flux: str) -> Iterator[Recipe]:
     last = FEW if flux == in_full[0] else SOME if flux in in_full else ALL
     name, symbol, (ds, keywords) = tower.shown[flux], SYMBOLS[flux], tower.scored
     group, quoted = style.FLUXES[flux].words.capitalize(), Markup("<q>{}</q>").format(name)
-    own = keywords | {
-        k: v for k, v in inputs_among(tower.options(name) or {}).items() if k.endswith("height")
-    }
+    own = keywords | {k: v for k, v in tower.call(name).source.keywords.items() if k.endswith("height")}
     estimates = tower.estimates[name]
     chosen: dict[str, Any] = {"estimates": estimates, "keywords": own, "flux": flux, "where": tower.where}
 
@@ -164,8 +161,8 @@ def _of_flux(tower: Tower, flux: str) -> Iterator[Recipe]:
 def _of_site(tower: Tower) -> Iterator[Recipe]:
     ds, where, group = tower.ds, tower.where, "The site"
     name, result = next(iter(tower.results.items()), ("", None))
-    options = tower.options(name) or {} if name else {}
-    keywords = tower.inputs | inputs_among(options)
+    call = tower.call(name) if name else tower.entrants.shared
+    keywords = call.source.keywords
     if tower.best:
         caption = Markup(
             "For {}. The nearer a point is to the star, the smaller its error once the bias is gone."
@@ -189,8 +186,8 @@ def _of_site(tower: Tower) -> Iterator[Recipe]:
     if result is not None:
         subject = tower.subject(name)
         if result.attrs["functions"] == "none":  # the scheme has no psi
-            exact = {key: value for key, value in options.items() if key not in ("scheme", "calibration")}
-            result, subject = tower.result(exact), Markup("the exact scheme")
+            exact = call.changed({"scheme": None, "calibration": None})
+            result, subject = whole_result(exact), Markup("the exact scheme")
         for quantity, title in (
             ("wind_speed", "Wind profile"),
             ("potential_temperature", "Temperature profile"),
@@ -200,7 +197,7 @@ def _of_site(tower: Tower) -> Iterator[Recipe]:
                 caption = Markup("Means by the estimated stability, with the curves of {}.").format(subject)
                 yield Recipe(group, title, caption, draw)
     if has_levels and tower.best:
-        family = options.get("functions", "beljaars1991")
+        family = call.keywords.get("functions", "beljaars1991")
         levels = {k: v for k, v in keywords.items() if isinstance(v, list | tuple) or k not in SENSOR_HEIGHTS}
         for quantity, title in (
             ("phi_m", "Dimensionless shear"),

@@ -4,14 +4,15 @@ import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
-from xmo.calibration.parameters import NETWORK
+from xmo.calibration import is_network
 from xmo.plotting.style import FLUXES, MINUS, number
 from xmo.report import causes, verdict
-from xmo.report.tower import HEAT, Tower, best_of, fits_itself
+from xmo.report.tower import HEAT, Tower, best_of
 from xmo.report.verdict import Table
 from xmo.validation.audit.finding import FAULT, words
 from xmo.validation.audit.result import FINDING, counted, entries
 from xmo.validation.audit.uses import is_gross
+from xmo.validation.candidates import fits_itself
 from xmo.validation.evaluate import CANDIDATE
 
 #: A gain below this share of the error is not worth a calibration.
@@ -43,7 +44,7 @@ def soundness(tower: Tower) -> Markup:
         return Markup("")
     if not (count := faults.sizes[FINDING]):
         doubts = tower.findings.sizes[FINDING]
-        below = f" (it has {counted(doubts, 'doubt')}, listed below)" * (doubts > 0)
+        below = f" (it has {counted(doubts, 'doubt')}, listed below)" if doubts > 0 else ""
         return Markup("The audit finds <strong>no fault</strong> in the data{}.").format(below)
     names = _listed([words(name).replace("_", " ") for name in dict.fromkeys(faults["variable"].values)])
     if gross_faults(tower):
@@ -52,8 +53,10 @@ def soundness(tower: Tower) -> Markup:
     share = float(faults["share"].max())
     extent = "under 1" if share < 0.01 else f"{100 * share:.0f}"
     text = "The audit finds <strong>{}</strong> in {}, {}in {}\u00a0% of the records{}."
-    fate = ", which the scores leave out" * bool(tower.study.rules.get("audit") and tower.best)
-    return Markup(text).format(counted(count, "fault"), names, "the largest " * (count > 1), extent, fate)
+    fate = ", which the scores leave out" if tower.study.rules.get("audit") and tower.best else ""
+    return Markup(text).format(
+        counted(count, "fault"), names, "the largest " if count > 1 else "", extent, fate
+    )
 
 
 def findings(tower: Tower) -> Table | None:
@@ -67,11 +70,14 @@ def findings(tower: Tower) -> Table | None:
 
 
 def _calibration_call(tower: Tower, name: str) -> Markup:
-    options = tower.options(name) or {}
+    options = tower.call(name).keywords
     plain = isinstance(options["calibration"], bool) and not tower.study.shared
-    latent = 'latent="fitted"' * (options.get("latent") == "fitted")
-    where = "where=ds.mo.screen(audit=True)" * bool((faults := _faults(tower)) and faults.sizes[FINDING])
-    arguments = ", ".join(filter(None, [latent, where, "..." * (not plain)]))
+    wanted = {
+        'latent="fitted"': options.get("latent") == "fitted",
+        "where=ds.mo.screen(audit=True)": (faults := _faults(tower)) and faults.sizes[FINDING],
+        "...": not plain,
+    }
+    arguments = ", ".join(text for text, holds in wanted.items() if holds)
     call = Markup("<code>ds.mo.fluxes(calibration=ds.mo.calibrate({}))</code>").format(arguments)
     return call + ("" if plain else ", with this report's keywords")
 
@@ -81,7 +87,7 @@ def next_step(tower: Tower) -> Markup:
     if gross_faults(tower):
         return Markup("<strong>Next,</strong> mend the data as the audit says, and make the report again.")
     if not tower.best:
-        if tower.options(next(iter(tower.study.given))) == tower.study.shared | {"calibration": NETWORK}:
+        if is_network(tower.call(next(iter(tower.study.given))).calibration):
             return Markup(
                 '<strong>Next,</strong> use <code>ds.mo.fluxes(calibration="network")</code>, as the figures do. It '
                 "brings what towers with eddy covariance have taught, and a borrowed sonic would show its error here."
@@ -92,7 +98,7 @@ def next_step(tower: Tower) -> Markup:
     flux, best = next(iter(tower.best.items()))
     scores, name = tower.scores[flux], str(best[CANDIDATE].values)
     tied = verdict.tied(scores, best)
-    plain = [other for other in tied if not fits_itself(tower.options(other) or {})]
+    plain = [other for other in tied if not fits_itself(tower.call(other))]
     if not plain:
         text = Markup("calibrate: {}.").format(_calibration_call(tower, name))
     elif "calibrated" in scores["kind"].values or not (gain := _gain_of_calibration(tower)) > _WORTH:
@@ -123,7 +129,7 @@ def paragraph(tower: Tower) -> Markup:
 
 def _cause_words(tower: Tower, fit: causes.Fit) -> dict[str, Markup]:
     assert tower.plain is not None
-    bulk = tower.plain.attrs["method"] == "bulk"
+    bulk = tower.has_radiometer
     offset = f"{fit.offset:+z.1f}".replace("-", MINUS)
     factor, side = number(np.exp(fit.log_roughness), 10), "above" if fit.kb_inverse > 0 else "below"
     texts = {
@@ -155,8 +161,8 @@ def why(tower: Tower) -> Table | None:
         text = "The rest of the calibration<small>Wind sectors, calm air, sunshine, and stability.</small>"
         parts, left = [*parts, (Markup(text), left - calibrated)], calibrated
     floor = float(tower.best[HEAT].get("random_error", np.nan))
-    noise = f"The measurement's random error is about {number(floor, found.error)}." * bool(
-        np.isfinite(floor)
+    noise = (
+        f"The measurement's random error is about {number(floor, found.error)}." if np.isfinite(floor) else ""
     )
     parts += [
         (Markup("What remains<small>{}</small>").format(noise), left),

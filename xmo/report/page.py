@@ -11,9 +11,10 @@ import jinja2
 import xarray as xr
 from markupsafe import Markup
 
-from xmo.errors import XmoError
+from xmo.errors import XmoError, plural
 from xmo.io.writing.whole_or_nothing import check_target, whole_or_nothing
 from xmo.methods.describe import describe
+from xmo.methods.resolve.call import Call
 from xmo.plotting import style
 from xmo.plotting.flags import flag_table
 from xmo.report import across as sites
@@ -70,7 +71,8 @@ def _flags(tower: Tower) -> tuple[Markup, xr.Dataset | None]:
 def _doubts(tower: Tower) -> list[str]:
     if tower.findings is not None:
         return headline.gross_faults(tower)
-    return [text for text in describe(tower.ds, tower.inputs).problems if not text.endswith("no values.")]
+    found = describe(Call(tower.ds, tower.inputs))
+    return list(found.problems[: len(found.problems) - len(found.empty)])
 
 
 def _section(tower: Tower, amount: int) -> Section:
@@ -163,7 +165,7 @@ def _html(study: Study, title: str | None, call: str) -> str:
         sections = [_section(Tower(study), gallery.ALL)]
     subject = sections[0].name or "the tower"
     if len(sections) > 1:
-        subject, context = verdict.plural(len(sections), "site"), _overview(study, sections)
+        subject, context = plural(len(sections), "site"), _overview(study, sections)
     shown = {name: cited for section in sections for name, cited in section.papers.items()}
     files = resources.files("xmo.report")
     environment = jinja2.Environment(
@@ -187,10 +189,9 @@ def _html(study: Study, title: str | None, call: str) -> str:
 
 
 def report(
-    ds: xr.Dataset,
+    call: Call,
     path: Any,
     candidates: Any,
-    keywords: Mapping[str, Any],
     *,
     align: Any,
     evaluation: Any,
@@ -198,7 +199,7 @@ def report(
     where: Any,
     bowen: bool,
     title: str | None,
-    call: str | None,
+    typed: str | None,
     estimates: Mapping[str, Candidate] | None = None,
 ) -> Path:
     """See `ds.mo.report`. `estimates` are those that `evaluate` has kept for the same arguments."""
@@ -206,12 +207,12 @@ def report(
         got = repr(os.fspath(path)) if isinstance(path, str | os.PathLike) else f"a {type(path).__name__}"
         raise XmoError(f"report() first takes the name of an HTML file, such as 'report.html'; got {got}.")
     check_target(path, overwrite=True)
+    ds = call.ds
     for dim in (dim for dim in (SITE, "time") if ds.sizes.get(dim) == 0):
         raise XmoError(f"There is nothing to report: the Dataset has no values along {dim!r}.")
     study = resolve(
-        ds if SITE in ds.dims else ds.compute(),
+        call if SITE in ds.dims else replace(call, ds=ds.compute()),
         candidates,
-        dict(keywords),
         align=align,
         evaluation=evaluation,
         rules=screen,
@@ -219,8 +220,9 @@ def report(
         bowen=bowen,
         estimates=estimates or {},
     )
-    call = record.python_call(study, Path(path).name, candidates) if call is None else call
-    html = _html(study, title, call)
+    html = _html(
+        study, title, record.python_call(study, Path(path).name, candidates) if typed is None else typed
+    )
     with whole_or_nothing(path, overwrite=True) as draft:
         # A name can hold bytes that were not text in its file.
         draft.write_text(html, "utf-8", errors="replace")

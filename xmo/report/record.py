@@ -12,19 +12,19 @@ import xarray as xr
 from markupsafe import Markup
 
 from xmo import models
-from xmo.errors import XmoError
+from xmo.errors import XmoError, plural
 from xmo.labelled import units
 from xmo.labelled.clock import HOUR, clock_of
 from xmo.labelled.inputs import Inputs
-from xmo.literature.citing import PAIRED_DAYS, PLUMBER, full_references, sources
-from xmo.methods.fluxes import plan_fluxes
+from xmo.literature.citing import PAIRED_DAYS, full_references, sources
 from xmo.physics.flags import FAILED, MEANINGS
 from xmo.plotting.flags import SOLVED, percent
 from xmo.plotting.style import MINUS
 from xmo.report.study import Study
-from xmo.report.tower import Tower, fits_itself, lines_of
-from xmo.report.verdict import SYMBOLS, Table, plural
-from xmo.validation import candidates as entries
+from xmo.report.tower import Tower, lines_of
+from xmo.report.verdict import SYMBOLS, Table
+from xmo.validation.benchmarks import BENCHMARKS
+from xmo.validation.candidates import fits_itself
 from xmo.validation.evaluate import CANDIDATE
 from xmo.validation.scoring.bootstrap import Bootstrap
 from xmo.validation.scoring.groups import SITE
@@ -103,7 +103,7 @@ def choices(tower: Tower) -> Table | None:
     """The options of the candidates that are shown, a column each."""
     columns = {}
     for name, result in tower.results.items():
-        fitted = {"calibration": "cross-validated"} if fits_itself(tower.options(name) or {}) else {}
+        fitted = {"calibration": "cross-validated"} if fits_itself(tower.call(name)) else {}
         columns[name] = {**result.attrs, **fitted}
     keys = [key for key in _CHOICES if any(key in attrs for attrs in columns.values())]
     rows = [
@@ -124,7 +124,7 @@ def assumed(tower: Tower) -> list[str]:
         for line, names in owners.items()
     ]
     for name in tower.results:
-        if fits_itself(tower.options(name) or {}):
+        if fits_itself(tower.call(name)):
             lines.append(
                 f"for {name}, whichever of these the calibration fits is only its first guess; it can also fit "
                 "sensor offsets and a minimum wind"
@@ -185,14 +185,19 @@ def papers(study: Study, shown: Mapping[str, list[str]]) -> dict[str, list[str]]
     others, methods = [], []
     if (evaluation := study.evaluation) is not None:
         for name, own in study.given.items():
-            if isinstance(own, dict) and name in evaluation[CANDIDATE].values.tolist():
-                try:
-                    plan = plan_fluxes(study.ds, **entries.merged(study.shared, {**own, "calibration": None}))
-                except XmoError:  # an existing fit brings keywords of its own
-                    continue
-                others += papers_of(plan.attrs)
-        if any("shortwave" in name or "cluster" in name for name in _benchmarks(evaluation)):
-            methods.append(PLUMBER)
+            # An existing fit brings keywords of its own, without which its call may not run.
+            if (
+                isinstance(own, dict)
+                and name in evaluation[CANDIDATE].values.tolist()
+                and study.entrants.runs(own)
+            ):
+                others += full_references(study.entrants.plan(own).sources)
+        methods += [
+            line
+            for name in _benchmarks(evaluation)
+            if name in BENCHMARKS
+            for line in BENCHMARKS[name].sources
+        ]
         if "random_error" in evaluation:
             methods.append(PAIRED_DAYS)
     credit = [line for key in ("references", "citation", "doi") for line in lines_of(study.ds.attrs, key)]
@@ -265,12 +270,12 @@ def python_call(study: Study, name: str, candidates: Any) -> str:
     first = [] if candidates is None else [_literal(candidates, "estimates", objects)]
     switches = {"align": study.align, "bowen": study.bowen}
     shared = spelled({key: value for key, value in switches.items() if value} | study.shared)
-    rules = [f"screen={_literal(study.rules, 'screen', objects)}"] * bool(study.rules)
+    rules = [f"screen={_literal(study.rules, 'screen', objects)}"] if study.rules else []
     where = [] if study.where is None else [_literal(study.where, "selection", objects)]
     calls, given = [], []
     if study.supplied and study.evaluation is not None and (settings := _evaluate_settings(study.evaluation)):
-        screens = [f"ds.mo.screen({', '.join(spelled(study.rules))})"] * bool(study.rules) + where
-        chosen = [f"where={' & '.join(screens)}"] * bool(screens)
+        screens = ([f"ds.mo.screen({', '.join(spelled(study.rules))})"] if study.rules else []) + where
+        chosen = [f"where={' & '.join(screens)}"] if screens else []
         calls.append(_call("evaluation = ds.mo.evaluate", first + chosen + spelled(settings) + shared))
         given = ["evaluation=evaluation"]
     arguments = [

@@ -1,6 +1,7 @@
 """The arguments of a report, resolved: the candidates, the records to score, and the evaluation."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -16,27 +17,18 @@ from xmo.labelled.results import check_format
 from xmo.labelled.variables import strip
 from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.methods.fluxes import plan_fluxes
+from xmo.methods.resolve.call import Call
 from xmo.plotting.ranking import refuse_dimensions
 from xmo.validation import candidates as entries
 from xmo.validation.alignment.datasets import aligned
-from xmo.validation.candidates import CALIBRATED, Candidate, Keywords
+from xmo.validation.candidates import CALIBRATED, Candidate, CandidateError, Entrants, Keywords
 from xmo.validation.compare import observation_attrs
-from xmo.validation.evaluate import CANDIDATE, evaluate
-from xmo.validation.scoring.bootstrap import Bootstrap
+from xmo.validation.evaluate import CANDIDATE, Contest, evaluate
 from xmo.validation.scoring.groups import SITE
-from xmo.validation.screen import Limits, screen
+from xmo.validation.screen import Limits, layer_method, screen
 
 _RULES = tuple(field.name for field in fields(Limits))
 OTHER_ARGUMENTS = "Give report() the arguments that evaluate() had, or leave evaluation= out."
-
-
-def inputs_among(options: Mapping[str, Any]) -> Keywords:
-    """The keywords of `fluxes` that name data, and never a model."""
-    return {
-        name: value
-        for name, value in options.items()
-        if name in TERMS and name not in ("kb_inverse", "sublayer_height")
-    }
 
 
 @dataclass(frozen=True)
@@ -62,18 +54,21 @@ class Study:
     estimates: Mapping[str, Candidate] = field(default_factory=dict)
 
     @cached_property
+    def entrants(self) -> Entrants:
+        return Entrants(Call(self.ds, self.shared))
+
+    @cached_property
     def screens(self) -> list[xr.DataArray]:
         """The records that pass each rule, with the rule in words as the attribute `rules`."""
         return list(self._screens())
 
     def _screens(self) -> Iterator[xr.DataArray]:
-        inputs = inputs_among(self.shared) | inputs_among(self.rules)
-        between_levels = self.shared.get("method") in ("gradient", "profile")
-        method = self.rules.get("method", "gradient" if between_levels else "bulk")
+        method = layer_method(self.shared.get("method"))
+        own = {name: value for name, value in self.rules.items() if name not in _RULES}
+        call = Call(self.ds, {**self.entrants.shared.source.keywords, "method": method, **own})
         for name in _RULES:
             if name in self.rules:
-                limits = Limits(**dict.fromkeys(_RULES) | {name: self.rules[name]})
-                passes = screen(self.ds, inputs, limits, method, False)
+                passes = screen(call, Limits(**{name: self.rules[name]}), False)
                 assert isinstance(passes, xr.DataArray)
                 yield passes
         if self.where is not None:
@@ -91,19 +86,11 @@ class Study:
 
     def evaluated(self) -> "Study":
         """This study with its evaluation. The report's own calibration is left out where it cannot be fitted."""
-        settings: Keywords = {
-            "by": None,
-            "pooled": False,
-            "benchmarks": True,
-            "baseline": None,
-            "bowen": self.bowen,
-        }
-        kept = dict(self.estimates)
-        settings |= {"where": self.chosen(), "bootstrap": Bootstrap(), "kept": kept}
+        kept, contest = dict(self.estimates), Contest(where=self.chosen(), bowen=self.bowen)
         try:
-            evaluation = evaluate(self.ds, dict(self.given), self.shared, **settings)
-        except XmoError as error:
-            if not (self.default and str(error).startswith(f"The candidate {CALIBRATED!r}")):
+            evaluation = evaluate(self.entrants.shared, dict(self.given), contest, kept)
+        except CandidateError as error:
+            if not (self.default and error.name == CALIBRATED):
                 raise
             given = {name: own for name, own in self.given.items() if name != CALIBRATED}
             return replace(self, given=given, estimates=kept).evaluated()
@@ -116,7 +103,7 @@ class Study:
             return self
         given = {NETWORK: {"calibration": NETWORK}}
         try:
-            estimates = {NETWORK: entries.estimate(self.ds, given[NETWORK], self.shared, None)}
+            estimates = {NETWORK: entries.estimate(self.entrants, given[NETWORK], None)}
         except XmoError:
             return self
         return replace(self, given=given, evaluation=None, estimates=estimates)
@@ -165,14 +152,6 @@ def rule_text(passes: xr.DataArray) -> str:
     return observation_attrs(False, passes)["where"]
 
 
-def _runs(ds: xr.Dataset, options: Keywords) -> bool:
-    try:
-        plan_fluxes(ds, **options)
-    except XmoError:
-        return False
-    return True
-
-
 def _checked_rules(rules: Any) -> Keywords:
     if rules is None:
         return {}
@@ -209,23 +188,25 @@ def _check_evaluation(study: Study, evaluation: Any) -> None:
         )
 
 
-def calibrated_candidate(ds: xr.Dataset, shared: Keywords) -> dict[str, Keywords]:
+def calibrated_candidate(shared: Call) -> dict[str, Keywords]:
     """The cross-validated calibration that a report ranks beside the schemes, with a model of LE if it can."""
-    if "calibration" in shared:
+    if shared.calibration is not None:
         return {}
-    measured = "latent" not in shared and OBSERVED[2] in Inputs(ds, inputs_among(shared))
-    latent = {"latent": "fitted"} if measured and _runs(ds, shared | {"latent": "fitted"}) else {}
-    return {CALIBRATED: {"calibration": True, **latent}}
+    own: Keywords = {"calibration": True}
+    if "latent" not in shared.keywords and OBSERVED[2] in shared.source:
+        with suppress(XmoError):
+            plan_fluxes(shared.changed({"latent": "fitted"}))
+            own["latent"] = "fitted"
+    return {CALIBRATED: own}
 
 
 def is_observed(study: Study) -> bool:
     """Whether any flux that the candidates give was measured."""
-    inputs = Inputs(study.ds, inputs_among(study.shared))
+    entrants = study.entrants
     for own in study.given.values():
-        plain = entries.merged(study.shared, {**own, "calibration": None}) if isinstance(own, dict) else None
-        if plain is None or not _runs(study.ds, plain):
+        if not isinstance(own, dict) or not entrants.runs(own):
             return True  # evaluate says what is wrong, if anything is
-        if any(name in inputs for name in entries.estimate(study.ds, {}, plain, None).fluxes):
+        if any(name in entrants.shared.source for name in entrants.plan(own).estimates):
             return True
     return False
 
@@ -240,9 +221,8 @@ def _on_shared_intervals(study: Study) -> Study:
 
 
 def resolve(
-    ds: xr.Dataset,
+    call: Call,
     candidates: Any,
-    keywords: Keywords,
     *,
     align: Any,
     evaluation: Any,
@@ -252,16 +232,21 @@ def resolve(
     estimates: Mapping[str, Candidate],
 ) -> Study:
     """The study of a call, with its evaluation."""
-    shared = entries.merged({}, keywords)
-    if candidates is None and "method" not in shared and not _runs(ds, shared):
-        shared |= {"method": "gradient"} if _runs(ds, shared | {"method": "gradient"}) else {}
-    given = entries.default_candidates(ds, shared) if candidates is None else entries.listed(candidates)
+    ds, entrants, on_levels = call.ds, Entrants(call), {"method": "gradient"}
+    if (
+        candidates is None
+        and "method" not in call.keywords
+        and not entrants.runs({})
+        and entrants.runs(on_levels)
+    ):
+        entrants = Entrants(call.changed(on_levels))
+    given = entrants.defaults() if candidates is None else entries.listed(candidates)
     if (chosen := selection(ds, where)) is not None:
         where = xr.DataArray(chosen, Inputs(ds).coords(chosen.dims))
     study = Study(
         ds,
         given,
-        shared,
+        dict(entrants.shared.keywords),
         rules=_checked_rules(rules),
         where=where,
         bowen=bowen,
@@ -272,7 +257,6 @@ def resolve(
     )
     if align:
         study = _on_shared_intervals(study)
-        ds, given, shared = study.ds, dict(study.given), study.shared
     if evaluation is not None:
         _check_evaluation(study, evaluation)
         if SITE in evaluation.xindexes and SITE in ds.coords:
@@ -282,7 +266,7 @@ def resolve(
     if not is_observed(study):
         return study
     if study.default:
-        study = replace(study, given={**given, **calibrated_candidate(ds, shared)})
+        study = replace(study, given={**study.given, **calibrated_candidate(study.entrants.shared)})
         if SITE in ds.dims:  # each site is then read, and calibrated, once
             return study
     return study.evaluated()
@@ -290,6 +274,6 @@ def resolve(
 
 def _check_dimensions(ds: xr.Dataset, evaluation: xr.Dataset) -> None:
     try:
-        refuse_dimensions(evaluation, (*[SITE] * (SITE in ds.dims), "flux", CANDIDATE))
+        refuse_dimensions(evaluation, (SITE, "flux", CANDIDATE) if SITE in ds.dims else ("flux", CANDIDATE))
     except XmoError as error:
         raise XmoError(f"A report takes one score for each site and flux. {error}") from None

@@ -20,14 +20,13 @@ from xmo.labelled.variables import strip
 from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.methods.fluxes import plan_fluxes
 from xmo.methods.label import provenance
+from xmo.methods.resolve.call import Call
 from xmo.plotting import style
 from xmo.report.causes import Causes, Records, causes
-from xmo.report.study import OTHER_ARGUMENTS, Study, inputs_among, rule_text
-from xmo.validation import candidates as entries
+from xmo.report.study import OTHER_ARGUMENTS, Study, rule_text
 from xmo.validation.audit.run import audit
-from xmo.validation.candidates import Keywords
-from xmo.validation.closure import close_energy_balance
-from xmo.validation.evaluate import CANDIDATE
+from xmo.validation.candidates import Entrants, Keywords, fits_itself
+from xmo.validation.evaluate import CANDIDATE, closed_call, estimate
 from xmo.validation.scoring.groups import SITE
 
 HEAT = "sensible_heat_flux"
@@ -39,12 +38,6 @@ def best_of(scores: xr.Dataset, benchmark: bool) -> xr.Dataset | None:
     return None if np.isnan(ranks).all() else scores.isel({CANDIDATE: np.nanargmin(ranks)})
 
 
-def fits_itself(options: Keywords) -> bool:
-    """Whether a candidate is calibrated by cross-validation, and so has no single fit."""
-    fit = options.get("calibration")
-    return fit is True or (isinstance(fit, Mapping) and not isinstance(fit, xr.Dataset))
-
-
 class Step(NamedTuple):
     """A row of the account of the records: a count for each flux."""
 
@@ -52,6 +45,15 @@ class Step(NamedTuple):
     counts: list[int]
     #: Whether the records are taken away, and not a total.
     lost: bool = True
+
+
+def whole_result(call: Call) -> xr.Dataset:
+    """All that `fluxes` gives. For a cross-validated candidate, that is before any fit."""
+    if fits_itself(call):
+        call = call.changed({"calibration": None})
+    with warnings.catch_warnings(action="ignore", category=XmoWarning):  # the estimates have given them
+        plan = calibrated_plan(plan_fluxes, call)
+    return provenance.remember_call(plan.run(), call.keywords)
 
 
 def _is_empty(variable: xr.Variable) -> bool:
@@ -79,8 +81,12 @@ class Tower:
         return study.ds.drop_vars(empty) if SITE in study.ds.coords else study.ds
 
     @cached_property
+    def entrants(self) -> Entrants:
+        return self.study.entrants if self.ds is self.study.ds else Entrants(Call(self.ds, self.study.shared))
+
+    @property
     def inputs(self) -> Keywords:
-        return inputs_among(self.study.shared)
+        return self.entrants.shared.source.keywords
 
     @cached_property
     def where(self) -> xr.DataArray | None:
@@ -91,8 +97,8 @@ class Tower:
         """The Dataset with the observations that were scored, and the keywords that find them."""
         if not (self.study.bowen and self.best):
             return self.ds, self.inputs
-        others = {name: value for name, value in self.inputs.items() if name not in OBSERVED[1:]}
-        return close_energy_balance(self.study.ds, self.inputs, None), others
+        closed = closed_call(self.study.entrants.shared)
+        return closed.ds, closed.source.keywords
 
     @cached_property
     def scores(self) -> dict[str, xr.Dataset]:
@@ -115,24 +121,21 @@ class Tower:
         first = next(iter(self.study.given))
         return {flux: first for flux in style.FLUXES if flux in self.estimates[first]}
 
-    def options(self, name: str) -> Keywords | None:
-        """A candidate's keywords of `fluxes`; None for another model's estimates."""
+    def call(self, name: str) -> Call:
+        """A candidate's call. For another model's estimates, that is the shared one."""
         own = self.study.given[name]
-        return entries.merged(self.study.shared, own) if isinstance(own, dict) else None
+        return self.entrants.call(own if isinstance(own, dict) else {"calibration": None})
 
     def subject(self, name: str) -> Markup:
         """In a sentence, whose `results` these are."""
-        before = " before its calibration" * fits_itself(self.options(name) or {})
+        before = " before its calibration" if fits_itself(self.call(name)) else ""
         return Markup("<q>{}</q>{}").format(name, before)
 
     def _estimate(self, name: str) -> xr.Dataset:
-        ds, shared, own = self.ds, self.study.shared, self.study.given[name]
-        if self.study.bowen and self.best and isinstance(own, dict) and own.get("calibration") is not None:
-            ds, shared = (
-                self.scored[0],
-                {key: value for key, value in shared.items() if key not in OBSERVED[1:]},
-            )
-        fluxes = (self.study.estimates.get(name) or entries.estimate(ds, own, shared, self.where)).fluxes
+        ds, own, bowen = self.ds, self.study.given[name], self.study.bowen and bool(self.best)
+        fluxes = (
+            self.study.estimates.get(name) or estimate(self.entrants, name, own, self.where, bowen)
+        ).fluxes
         labelled = {flux: (v.dims, v.data, {"units": TERMS[flux].kind.unit}) for flux, v in fluxes.items()}
         return xr.Dataset(
             labelled, Inputs(ds).coords({dim for v in fluxes.values() for dim in v.dims})
@@ -144,39 +147,36 @@ class Tower:
         names = self.shown.values() if self.best else list(self.study.given)[:1]
         return {name: self._estimate(name) for name in dict.fromkeys(names)}
 
-    def result(self, options: Keywords) -> xr.Dataset:
-        """All that `fluxes` gives. For a cross-validated candidate, that is before any fit."""
-        fit = None if fits_itself(options) else options.get("calibration")
-        plain = {key: value for key, value in options.items() if key != "calibration"}
-        with warnings.catch_warnings(action="ignore", category=XmoWarning):  # the estimates have given them
-            plan = (
-                plan_fluxes(self.ds, **plain)
-                if fit is None
-                else calibrated_plan(plan_fluxes, self.ds, fit, plain)
-            )
-        return provenance.remember_call(plan.run(), plain if fit is None else options)
-
     @cached_property
     def results(self) -> dict[str, xr.Dataset]:
-        """`result` for each candidate that is shown and has one, starting with that of the leading flux."""
-        found = {name: self.options(name) for name in self.shown.values()}
-        return {name: self.result(options) for name, options in found.items() if options is not None}
+        """The whole result of each candidate that is shown and has one, starting with that of the leading flux."""
+        names = [
+            name for name in dict.fromkeys(self.shown.values()) if isinstance(self.study.given[name], dict)
+        ]
+        return {name: whole_result(self.call(name)) for name in names}
 
     @cached_property
     def findings(self) -> xr.Dataset | None:
         """The audit, unless there is no time axis or no measurement."""
         try:
-            return audit(self.ds, self.study.shared)
+            return audit(self.entrants.shared)
         except XmoError:
             return None
 
     @cached_property
+    def exact(self) -> Call | None:
+        """The exact scheme with the keywords that all candidates share, unless all are models."""
+        given = [own for own in self.study.given.values() if isinstance(own, dict)]
+        own = self.entrants.yardstick(given) if given else None
+        return None if own is None else self.entrants.call(own)
+
+    @property
+    def has_radiometer(self) -> bool:
+        return self.exact is not None and self.exact.config.method.takes_surface_temperature
+
+    @cached_property
     def plain(self) -> xr.Dataset | None:
-        """The result of the exact scheme with the keywords that all candidates share, unless all are models."""
-        everyone = [options for name in self.study.given if (options := self.options(name)) is not None]
-        if not everyone or (exact := entries.exact_options(self.ds, self.study.shared, everyone)) is None:
-            return None
-        return self.result(exact)
+        return None if self.exact is None else whole_result(self.exact)
 
     @cached_property
     def _heat(self) -> dict[str, np.ndarray] | None:
@@ -223,7 +223,7 @@ class Tower:
                 momentum=k / np.sqrt(series["drag_coefficient"]),
                 heat=k * speed * resistance,
             )
-        found = causes(records, self.plain.attrs["method"] == "bulk")
+        found = causes(records, self.has_radiometer)
         return found if found is not None and found.error > 1e-3 else None
 
     @property

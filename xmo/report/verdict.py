@@ -8,10 +8,11 @@ import xarray as xr
 from markupsafe import Markup
 
 from xmo.plotting.style import FLUXES, number
-from xmo.report.tower import Tower, best_of, fits_itself
-from xmo.validation.candidates import CALIBRATED
+from xmo.report.tower import Tower, best_of
+from xmo.validation.candidates import CALIBRATED, fits_itself
 from xmo.validation.evaluate import CANDIDATE
 from xmo.validation.scoring.groups import SITE
+from xmo.validation.training import IN_SAMPLE
 
 SYMBOLS = {
     "sensible_heat_flux": Markup("<i>H</i>"),
@@ -33,10 +34,6 @@ class Table(NamedTuple):
     words: Sequence[int] = ()
     #: The rows that stand out.
     strong: Sequence[int] = ()
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def heading(flux: str) -> Markup:
@@ -127,7 +124,7 @@ def sentence(tower: Tower, flux: str) -> Markup:
     if len(names) > 1:
         others = Markup("<q>{}</q>").format(names[1]) if len(names) == 2 else f"{len(names) - 1} others"
         claim = Markup("no candidate wins: <q>{}</q> and {} tie, with at best").format(names[0], others)
-    elif fits_itself(tower.options(_name(best)) or {}):
+    elif fits_itself(tower.call(_name(best))):
         named = "" if _name(best) == CALIBRATED else Markup(" (<q>{}</q>)").format(_name(best))
         claim = Markup("a calibration to this tower{}, scored on days that it has not seen, has").format(
             named
@@ -136,9 +133,9 @@ def sentence(tower: Tower, flux: str) -> Markup:
         claim = Markup("<strong>{}</strong> ").format(_name(best))
         claim += f"is the best of {count} candidates, with" if count > 1 else "has"
     floor = float(best.get("random_error", np.nan))
-    noise = f" The measurement's own random error is about {number(floor, best['mae'])}." * bool(
-        np.isfinite(floor)
-    )
+    noise = ""
+    if np.isfinite(floor):
+        noise = f" The measurement's own random error is about {number(floor, best['mae'])}."
     return Markup("For the {}, {} a mean absolute error of <strong>{}\u00a0{}</strong>{}.{}{}").format(
         FLUXES[flux].words,
         claim,
@@ -191,13 +188,17 @@ def summary(tower: Tower) -> Table:
 
 def remarks(tower: Tower, flags: xr.Dataset | None) -> list[Markup]:
     """What a reader should know before acting on the verdict."""
-    found = []
+    evaluation, found = tower.study.evaluation, []
+    if evaluation is not None and IN_SAMPLE in evaluation:
+        text = "<q>{}</q> was fitted to this tower among others, so its score here is not out of sample."
+        seen = (evaluation[IN_SAMPLE] > 0).any("flux")
+        found += [Markup(text).format(name) for name in evaluation[CANDIDATE].values[seen.values].tolist()]
     if flags is not None and (solved := int(flags["count"].sel(flag="solved"))):
         name, result = next(iter(tower.results.items()))
         if (
             int(flags["count"].sel(flag="in_sublayer")) > solved / 2
             and result.attrs["rsl"] == "none"
-            and "calibration" not in (tower.options(name) or {})
+            and tower.call(name).calibration is None
         ):
             text = "The sensors stand in the roughness sublayer, for which <q>{}</q> makes no correction."
             found.append(Markup(text).format(name))
@@ -210,7 +211,7 @@ def ranking(scores: xr.Dataset, flux: str) -> Table:
     like, rows = scores["mae"][0], []
     table = scores.drop_vars(["flux", SITE], errors="ignore").to_dataframe()
     for name, row in table.iterrows():
-        marks = "\N{DAGGER}" * bool(row["ranked_apart"])
+        marks = "\N{DAGGER}" if row["ranked_apart"] else ""
         behind = number(row["mae_difference"], like) + ("*" if row["significant"] else "\N{FIGURE SPACE}")
         errors = [number(row[score], like) for score in ("mae", "bias", "rmse")]
         rows.append(

@@ -14,10 +14,11 @@ from xmo.labelled import units
 from xmo.labelled.keywords import Value, explicit
 from xmo.labelled.results import stored_attributes
 from xmo.labelled.vocabulary import OBSERVED, TERMS, input_attributes
-from xmo.methods.configuration import Configuration, configure
+from xmo.methods.configuration import Configuration
 from xmo.methods.keywords import RslLike
 from xmo.methods.read import quantities
 from xmo.methods.read.surface import read_surface
+from xmo.methods.resolve.call import Call
 from xmo.physics import air, stability
 from xmo.physics.arrays import Array, shared
 from xmo.physics.similarity.families import FunctionsLike
@@ -212,7 +213,7 @@ def synthetic(
         raise XmoError(
             "synthetic() needs its heights above the canopy, and the measurement height to be one of them."
         )
-    config = configure({"functions": functions, "rsl": rsl}, lambda name: False)
+    config = Call(xr.Dataset(), {"functions": functions, "rsl": rsl}).config
     if config.functions.stable is None:
         raise XmoError(f"synthetic() has stable nights, and {config.functions.name} has no stable half.")
     time = pd.date_range(start, periods=days * weather.STEPS_PER_DAY, freq="30min", unit="ns")

@@ -1,22 +1,21 @@
 """From what a user lists in `evaluate` to estimates that no fit has seen."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from xmo.errors import XmoError, suggestion
 from xmo.labelled.blockwise import apply_kernel
-from xmo.labelled.clock import civil_ticks, clock_of
-from xmo.labelled.inputs import Inputs
-from xmo.labelled.observations import estimated, training_period
-from xmo.labelled.vocabulary import OBSERVED
+from xmo.labelled.observations import TRAINING_SITES, estimated
 from xmo.literature.citing import sources
 from xmo.methods.fluxes import plan_fluxes
-from xmo.methods.keywords import FluxKeywords
+from xmo.methods.keywords import FluxKeywords, Scope, in_scope, not_default
 from xmo.methods.label.plan import Plan
+from xmo.methods.resolve.call import Call
 from xmo.physics.schemes import SCHEMES
+from xmo.validation.training import Training
 
 Keywords = dict[str, Any]
 
@@ -24,8 +23,12 @@ NETWORK = "network"
 #: The name of the cross-validated calibration that a report or `--calibrate` adds.
 CALIBRATED = "calibrated"
 _KEYWORDS = ("method", "calibration", *FluxKeywords.__annotations__)
-#: What the yardstick does not take over from the candidates.
-_OF_SCHEME = ("scheme", "functions", "rsl", "calibration", "branch")
+
+
+class CandidateError(XmoError):
+    """One candidate cannot be estimated."""
+
+    name = ""
 
 
 class Candidate(NamedTuple):
@@ -38,49 +41,89 @@ class Candidate(NamedTuple):
     seen: xr.Variable | None = None
     #: The papers that it rests on, by author and year.
     sources: Sequence[str] = ()
+    #: The sites at which it is not out of sample, as the network was fitted to them.
+    sites: Sequence[str] = ()
 
     @property
     def cross_validated(self) -> bool:
         return self.kind == "calibrated" and self.seen is None
 
 
-def _fluxes(plan: Plan) -> dict[str, xr.Variable]:
-    """A plan's estimates of the measured fluxes, and none of its other results."""
-    wanted = {
-        name: item.output for name, item in plan.results.items() if name in OBSERVED and item.role != "input"
-    }
-    return apply_kernel(plan.kernel, plan.inputs, wanted, plan.name)
+def _same(first: Any, second: Any) -> bool:
+    plain = isinstance(first, str | int | float) or (
+        isinstance(first, list | tuple) and all(isinstance(item, str) for item in first)
+    )
+    return first is second or (plain and type(first) is type(second) and first == second)
 
 
-def _has_canopy(ds: xr.Dataset, shared: Keywords) -> bool:
-    if shared.get("surface", "land") != "land":
+class Entrants:
+    """The calls that a ranking makes of one that they share. Each is resolved and planned once."""
+
+    def __init__(self, shared: Call) -> None:
+        self.shared = shared
+        self._calls: list[Call] = []
+        self._plans: dict[Call, Plan] = {}
+
+    def call(self, own: Mapping[str, Any]) -> Call:
+        """A candidate's call. Its own None takes a shared keyword back."""
+        keywords = {
+            name: value for name, value in {**self.shared.keywords, **own}.items() if value is not None
+        }
+        if keywords.get("calibration", False) is False:
+            keywords = not_default(keywords)
+            if _same(keywords.get("latent"), "fitted"):  # without a calibration there is no fitted LE
+                del keywords["latent"]
+        for call in self._calls:
+            if call.keywords.keys() == keywords.keys() and all(
+                _same(call.keywords[k], keywords[k]) for k in keywords
+            ):
+                return call
+        self._calls.append(Call(self.shared.ds, keywords))
+        return self._calls[-1]
+
+    def plan(self, own: Mapping[str, Any]) -> Plan:
+        """A candidate's plan before any calibration."""
+        if (call := self.call({**own, "calibration": None})) not in self._plans:
+            self._plans[call] = plan_fluxes(call)
+        return self._plans[call]
+
+    def runs(self, own: Mapping[str, Any]) -> bool:
+        with suppress(XmoError):
+            return bool(self.plan(own))
         return False
-    canopy = Inputs(ds, {"canopy_height": shared.get("canopy_height")}).find("canopy_height")
-    if canopy is None:
-        return "sublayer_height" in shared or "sublayer_height" in ds.variables
+
+    def defaults(self) -> dict[str, Keywords]:
+        """Every scheme that can take the shared keywords, with and without a correction if there is a canopy."""
+        self.plan({})
+        call = self.call({"calibration": None})
+        schemes = {name: {"scheme": name} for name in SCHEMES}
+        if "scheme" in self.shared.keywords:
+            schemes = {call.config.scheme.name: {}}
+        variants: dict[str, Keywords] = {"": {}}
+        if call.config.correction is None and _has_canopy(call):
+            # De Ridder's closed form is made for the layer from the surface; between levels it takes his integral.
+            rsl = "deridder2010" if call.config.from_surface else "deridder2010_integral"
+            variants[f" + {rsl}"] = {"rsl": rsl}
+        every = {name + end: own | rsl for name, own in schemes.items() for end, rsl in variants.items()}
+        return {name: own for name, own in every.items() if self.runs(own)}
+
+    def yardstick(self, given: Iterable[Any]) -> Keywords | None:
+        """The exact scheme as a candidate, or None if it cannot run.
+
+        It has the keywords that all candidates have in common, or if those are not enough, the first candidate's.
+        """
+        everyone = [{**self.shared.keywords, **own} for own in given if isinstance(own, dict)] or [{}]
+        common = {k: v for k, v in everyone[0].items() if all(_same(v, other.get(k)) for other in everyone)}
+        plain = dict.fromkeys(in_scope(Scope.SOLUTION))
+        return next((own for own in (common | plain, everyone[0] | plain) if self.runs(own)), None)
+
+
+def _has_canopy(call: Call) -> bool:
+    if not call.config.surface.has_canopy:
+        return False
+    if (canopy := call.source.find("canopy_height")) is None:
+        return "sublayer_height" in call.keywords or "sublayer_height" in call.ds.variables
     return canopy.variable.chunks is not None or bool((canopy.si > 0).any())
-
-
-def default_candidates(ds: xr.Dataset, shared: Keywords) -> dict[str, Keywords]:
-    """Every scheme that can take the shared keywords, with and without a correction if there is a canopy."""
-    plan_fluxes(ds, **shared)
-    schemes = {name: {"scheme": name} for name in SCHEMES}
-    if "scheme" in shared:
-        schemes = {str(getattr(shared["scheme"], "name", shared["scheme"])): {}}
-    variants: dict[str, Keywords] = {"": {}}
-    if "rsl" not in shared and _has_canopy(ds, shared):
-        # De Ridder's closed form is made for the layer from the surface; between levels it takes his integral.
-        rsl = "deridder2010" if shared.get("method", "bulk") in ("bulk", "flux") else "deridder2010_integral"
-        variants[f" + {rsl}"] = {"rsl": rsl}
-    usable = {}
-    for name, scheme in schemes.items():
-        for suffix, variant in variants.items():
-            try:
-                plan_fluxes(ds, **(shared | scheme | variant))
-            except XmoError:
-                continue
-            usable[name + suffix] = scheme | variant
-    return usable
 
 
 def listed(candidates: Any) -> dict[str, Any]:
@@ -110,53 +153,6 @@ def listed(candidates: Any) -> dict[str, Any]:
     }
 
 
-def merged(shared: Keywords, own: Mapping[str, Any]) -> Keywords:
-    """The keywords of a candidate. Its own None takes a shared keyword back."""
-    options = {name: value for name, value in (shared | dict(own)).items() if value is not None}
-    if options.get("calibration") is False:
-        del options["calibration"]
-    return options
-
-
-def _unfitted(options: Keywords) -> Keywords:
-    """Without a calibration there is no fitted LE."""
-    return {name: value for name, value in options.items() if not (name == "latent" and value == "fitted")}
-
-
-def _same(first: Any, second: Any) -> bool:
-    plain = isinstance(first, str | int | float) or (
-        isinstance(first, list | tuple) and all(isinstance(item, str) for item in first)
-    )
-    return first is second or (plain and type(first) is type(second) and first == second)
-
-
-def is_exact(options: Keywords, exact: Keywords) -> bool:
-    """Whether a candidate's keywords are those of the yardstick."""
-    options = {
-        name: value for name, value in options.items() if not (name == "scheme" and _same(value, "exact"))
-    }
-    return options.keys() == exact.keys() and all(_same(options[name], exact[name]) for name in exact)
-
-
-def exact_options(ds: xr.Dataset, shared: Keywords, everyone: list[Keywords]) -> Keywords | None:
-    """The keywords of the yardstick, or None if the exact scheme cannot run.
-
-    They are the ones that all candidates have in common, or if those are not enough, the first candidate's.
-    """
-    first = everyone[0] if everyone else shared
-    common = {
-        name: value for name, value in first.items() if all(_same(value, o.get(name)) for o in everyone)
-    }
-    for options in (shared | common, first):
-        options = {name: value for name, value in _unfitted(options).items() if name not in _OF_SCHEME}
-        try:
-            plan_fluxes(ds, **options)
-        except XmoError:
-            continue
-        return options
-    return None
-
-
 def _description(own: Mapping[str, Any]) -> str:
     def text(value: Any) -> str:
         plain = isinstance(value, str | int | float | list | tuple | dict | None) and len(repr(value)) < 200
@@ -171,41 +167,42 @@ def _unseen(candidate: Candidate, seen: xr.Variable) -> Candidate:
 
 
 def _planned(kind: str, description: str, plan: Plan) -> Candidate:
-    return Candidate(kind, description, _fluxes(plan), sources=sources(plan.attrs))
+    sites = plan.attrs.get(TRAINING_SITES, "").splitlines()
+    wanted = {name: plan.results[name].output for name in plan.estimates}
+    fluxes = apply_kernel(plan.kernel, plan.inputs, wanted, plan.name)
+    return Candidate(kind, description, fluxes, sources=plan.sources, sites=sites)
 
 
-def _given(ds: xr.Dataset, estimates: xr.Dataset | xr.DataArray) -> Candidate:
+def _finished(ds: xr.Dataset, estimates: xr.Dataset | xr.DataArray, kind: str, description: str) -> Candidate:
     fluxes = {name: array.variable for name, array in estimated(ds, estimates, "its Dataset").items()}
-    cited = sources(estimates.attrs)
-    if (period := training_period(estimates)) is None:
-        return Candidate("external", "estimates given as they are", fluxes, sources=cited)
-    clock = clock_of(ds, "tell which records a fit saw")
-    start, end = (np.datetime64(text, "s") for text in period)
-    time = civil_ticks(clock.times).astype("datetime64[us]")
-    seen = xr.Variable((clock.dim,), (time >= start) & (time <= end))
+    period, sites = Training.of(estimates)
+    candidate = Candidate(kind, description, fluxes, sources=sources(estimates.attrs), sites=sites)
+    if (seen := Training(period).records(ds)) is None:
+        return candidate
     description = "estimates by an existing fit, outside its period"
-    return _unseen(Candidate("calibrated", description, fluxes, sources=cited), seen)
+    return _unseen(candidate._replace(kind="calibrated", description=description), seen)
 
 
-def estimate(ds: xr.Dataset, own: Any, shared: Keywords, where: xr.DataArray | None) -> Candidate:
+def fits_itself(call: Call) -> bool:
+    """Whether a candidate is calibrated by cross-validation, and so has no single fit."""
+    fit = call.calibration
+    return fit is True or (isinstance(fit, Mapping) and not isinstance(fit, xr.Dataset))
+
+
+def estimate(entrants: Entrants, own: Any, where: xr.DataArray | None) -> Candidate:
     """The estimates of one candidate, lazy if the Dataset is."""
     if isinstance(own, xr.Dataset | xr.DataArray):
-        return _given(ds, own)
-    options, description = merged(shared, own), _description(own)
-    if "calibration" not in options:
-        return _planned("scheme", description, plan_fluxes(ds, **_unfitted(options)))
+        return _finished(entrants.shared.ds, own, "external", "estimates given as they are")
+    call, description = entrants.call(own), _description(own)
+    if call.calibration is None:
+        return _planned("scheme", description, entrants.plan(own))
     from xmo import calibration
 
-    fit = options["calibration"]
-    if fit is True or (isinstance(fit, Mapping) and not isinstance(fit, xr.Dataset)):
-        result = calibration.cross_validated_fluxes(ds, options, where=where)
-        fluxes = {name: array.variable for name, array in estimated(ds, result, "its fluxes").items()}
-        return Candidate(
-            "calibrated", f"{description}, cross-validated", fluxes, sources=sources(result.attrs)
-        )
-    del options["calibration"]
-    plan = calibration.calibrated_plan(plan_fluxes, ds, fit, options)
-    if calibration.is_network(fit):
+    if fits_itself(call):
+        result = calibration.cross_validated_fluxes(call, where)
+        return _finished(call.ds, result, "calibrated", f"{description}, cross-validated")
+    plan = calibration.calibrated_plan(plan_fluxes, call)
+    if calibration.is_network(call.calibration):
         return _planned(NETWORK, f"{description}, which reads no measured flux", plan)
     candidate = _planned("calibrated", f"{description}, outside its period", plan)
-    return _unseen(candidate, calibration.seen_by(fit, ds).variable)
+    return _unseen(candidate, calibration.seen_by(call.calibration, call.ds).variable)

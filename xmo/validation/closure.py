@@ -1,6 +1,7 @@
 """The surface energy balance: how far the observations close it, and observations scaled so that they do."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ import xarray as xr
 
 from xmo.errors import XmoError
 from xmo.labelled.clock import DAY, clock_of, ticks
-from xmo.labelled.inputs import Inputs, registry_of
+from xmo.labelled.inputs import Inputs, absent, registry_of
 from xmo.labelled.observations import observed, plausible
 from xmo.labelled.series import per_series
 from xmo.labelled.vocabulary import TERMS, input_attributes
+from xmo.literature.citing import CLOSURE
 from xmo.methods import weather
-from xmo.methods.read.quantities import net_radiation_inputs
+from xmo.methods.read.quantities import GROUND_HEAT_FIX, net_radiation_inputs
 from xmo.physics.arrays import Array, first_known
 from xmo.validation.scoring.bootstrap import Bootstrap
 from xmo.validation.scoring.groups import lay_out
@@ -42,18 +44,15 @@ _STATISTICS = {
 def energy_terms(inputs: Inputs, storage: Any = None) -> tuple[xr.Variable, xr.Variable]:
     """The available energy Rn - G - storage, and the measured H + LE, in W/m^2."""
     names = (*(net_radiation_inputs(inputs) or ["net_radiation"]), "ground_heat_flux", *TURBULENT)
-    fixes = {"ground_heat_flux": ', or ground_heat_flux="0 W/m^2" to neglect it'}
-    lacking = [
-        f"no {name}. Pass {name}=... to name it{fixes.get(name, '')}." for name in names if name not in inputs
-    ]
+    fixes = {"ground_heat_flux": GROUND_HEAT_FIX}
+    lacking = [absent(name, fix=fixes.get(name, "")) for name in names if name not in inputs]
     found = inputs.collect(names, "balance the energy", lacking)
     available = weather.net_radiation(inputs, "balance the energy") - plausible(found["ground_heat_flux"])
     if storage is not None:
         term = TERMS["ground_heat_flux"]
-        try:
-            available = available - plausible(inputs.read(term, storage))
-        except XmoError as error:
-            raise XmoError(str(error).replace(term.name, "storage")) from None
+        available = available - plausible(
+            replace(inputs.read(replace(term, name="storage"), storage), term=term)
+        )
     sensible, latent = (observed(inputs, name) for name in TURBULENT)
     assert sensible is not None and latent is not None  # noqa: PT018
     return available, sensible + latent
@@ -83,6 +82,7 @@ def closure(
         layout,
         {},
         attrs | (bootstrap.attrs if bootstrap else {}),
+        [CLOSURE],
     )
     for name, variable in table.data_vars.items():
         if str(name).startswith("residual") or "intercept" in str(name):
@@ -128,9 +128,8 @@ def _closed(inputs: Inputs, storage: Any) -> tuple[xr.Variable, dict[str, xr.Var
 def closed_inputs(inputs: Inputs) -> Inputs:
     """`inputs` with the corrected H and LE in place of the measured."""
     if FACTOR in inputs.ds:
-        raise XmoError(
-            "This Dataset comes from close_energy_balance(), so it is corrected. Leave out bowen=True."
-        )
+        text = "This Dataset comes from close_energy_balance(), so it is corrected. Leave out {bowen=}."
+        raise XmoError(text, bowen=True)
     corrected = _closed(inputs, None)[1]
     return Inputs(
         inputs.ds,

@@ -1,18 +1,18 @@
 """Scores of one set of estimates against the observations."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
-from xmo.errors import XmoError, XmoWarning
+from xmo.errors import Keyword, XmoError, XmoWarning
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.matching import matched
-from xmo.labelled.observations import check_paired, estimated, observed, training_period
+from xmo.labelled.observations import check_paired, estimated, observed
 from xmo.labelled.variables import align
-from xmo.literature.citing import sources
+from xmo.literature.citing import BOWEN_CLOSURE, sources
 from xmo.physics.flags import FLAG_DTYPE, Flag
 from xmo.validation.closure import closed_inputs
 from xmo.validation.scoring.bootstrap import Bootstrap
@@ -20,6 +20,12 @@ from xmo.validation.scoring.groups import lay_out
 from xmo.validation.scoring.reduction import Pair, Summary, summarize_together
 from xmo.validation.scoring.scores import SCORES
 from xmo.validation.scoring.tables import Scoring, as_dataset, flux_coords, only
+from xmo.validation.training import IN_SAMPLE, Training, with_note
+
+COUNTS = {
+    "implausible": "number of records scored that are flagged implausible",
+    IN_SAMPLE: "number of records scored that the calibration was fitted to, or whose site it was",
+}
 
 
 def observations_of(inputs: Inputs, fluxes: Iterable[str], bowen: bool) -> dict[str, xr.Variable]:
@@ -29,8 +35,10 @@ def observations_of(inputs: Inputs, fluxes: Iterable[str], bowen: bool) -> dict[
     found = {name: values for name in fluxes if (values := observed(source, name)) is not None}
     if not found:
         raise XmoError(
-            f"There is nothing to score against: the Dataset has no observed {' or '.join(fluxes)}. Call the "
-            f"method on the tower's Dataset, and if the name is its own, pass {fluxes[0]}=... ."
+            "There is nothing to score against: the Dataset has no observed {}. Call the method on the tower's "
+            "Dataset, and if the name is its own, pass {} .",
+            " or ".join(fluxes),
+            Keyword(fluxes[0], ...),
         )
     return found
 
@@ -56,9 +64,8 @@ def _implausible(ds: xr.Dataset, estimates: Any) -> xr.Variable | None:
 
 
 def compare(
-    ds: xr.Dataset,
+    inputs: Inputs,
     estimates: Any,
-    keywords: Mapping[str, Any],
     *,
     by: Any,
     where: Any,
@@ -67,7 +74,7 @@ def compare(
     bootstrap: Bootstrap | None,
 ) -> xr.Dataset:
     """See `ds.mo.compare`."""
-    inputs = Inputs(ds, keywords)
+    ds = inputs.ds
     fluxes = estimated(ds, estimates, "the estimates")
     observations = observations_of(inputs, fluxes, bowen)
     for name, values in observations.items():
@@ -79,24 +86,18 @@ def compare(
     )
     scoring = Scoring(SCORES, bootstrap)
     summaries = {"scores": Summary(pairs, layout, scoring)}
-    if (flagged := _implausible(ds, estimates)) is not None:
-        among = replace(layout, where=flagged if layout.where is None else flagged & layout.where, day=None)
-        summaries["implausible"] = Summary(pairs, among, only("n"))
+    training = Training.of(estimates)
+    for name, marked in (("implausible", _implausible(ds, estimates)), (IN_SAMPLE, training.records(ds))):
+        if marked is not None:
+            among = replace(layout, where=marked if layout.where is None else marked & layout.where, day=None)
+            summaries[name] = Summary(pairs, among, only("n"))
     done = summarize_together(summaries)
     variables = done.pop("scores") | {name: counts["n"] for name, counts in done.items()}
-    long_names = scoring.long_names | {"implausible": "number of records scored that are flagged implausible"}
+    long_names = scoring.long_names | COUNTS
     coords = {dim: label.variable for name in observations for dim, label in fluxes[name].coords.items()}
     attrs = observation_attrs(bowen, where) | (bootstrap.attrs if bootstrap else {})
-    attrs["references"] = "\n".join(sources(estimates.attrs))
-    if period := training_period(estimates):
-        attrs["comment"] = (
-            f"The estimates were calibrated on {' to '.join(period)}; scores there are not out of sample."
-        )
-    return as_dataset(
-        variables,
-        long_names,
-        inputs,
-        layout,
-        coords | flux_coords(list(observations)),
-        attrs,
+    papers = [*sources(estimates.attrs), BOWEN_CLOSURE] if bowen else sources(estimates.attrs)
+    table = as_dataset(
+        variables, long_names, inputs, layout, coords | flux_coords(list(observations)), attrs, papers
     )
+    return with_note(table, training.note("The estimates"))

@@ -1,6 +1,5 @@
 """`ds.mo.diagnose`, by record or summarised."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from xmo.labelled.variables import strip
 from xmo.methods.diagnosis.labels import FLAG_OF, LABELS
 from xmo.methods.diagnosis.plan import plan_diagnosis
 from xmo.methods.label.plan import Plan
+from xmo.methods.resolve.call import Call
 from xmo.physics.arrays import Array
 from xmo.physics.flags import Flag
 from xmo.physics.stability import STABILITY_CLASSES, stability_class
@@ -72,11 +72,9 @@ def _summary(
     return variables, plan.source.coords(layout.kept).drop_vars(groups, errors="ignore").assign(groups)
 
 
-def diagnose(
-    ds: xr.Dataset, keywords: Mapping[str, Any], *, by: Any, where: Any, pooled: bool, remove_offsets: bool
-) -> xr.Dataset:
+def diagnose(call: Call, *, by: Any, where: Any, pooled: bool, remove_offsets: bool) -> xr.Dataset:
     """See `ds.mo.diagnose`."""
-    plan, of_mast = plan_diagnosis(ds, keywords, where=where, remove_offsets=remove_offsets)
+    plan, of_mast = plan_diagnosis(call, where=where, remove_offsets=remove_offsets)
     records = plan.run()
     variables = {str(name): values.variable for name, values in records.items()}
     coords: xr.Coordinates = records.coords

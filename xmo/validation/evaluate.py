@@ -3,27 +3,29 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import numpy as np
 import xarray as xr
 
-from xmo.errors import XmoError, check_choice, warn
+from xmo.errors import Advice, Message, XmoError, check_choice, set_message, warn
 from xmo.labelled import series
 from xmo.labelled.clock import clock_of, days
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.observations import check_paired, selection
 from xmo.labelled.variables import strip
-from xmo.labelled.vocabulary import OBSERVED, TERMS
+from xmo.labelled.vocabulary import OBSERVED
+from xmo.literature.citing import BOWEN_CLOSURE
 from xmo.methods import weather
+from xmo.methods.resolve.call import Call
 from xmo.validation import benchmarks as empirical
 from xmo.validation import candidates as entries
 from xmo.validation.alignment.datasets import aligned
 from xmo.validation.audit.uses import warn_of_gross_faults
-from xmo.validation.candidates import Candidate, Keywords
+from xmo.validation.candidates import Candidate, CandidateError, Entrants
 from xmo.validation.closure import close_energy_balance
-from xmo.validation.compare import observation_attrs, observations_of
+from xmo.validation.compare import COUNTS, observation_attrs, observations_of
 from xmo.validation.random_error import of_one_record, paired_days
 from xmo.validation.scoring.bootstrap import Bootstrap
 from xmo.validation.scoring.groups import groupings, lay_out
@@ -31,16 +33,21 @@ from xmo.validation.scoring.ranking import Ranking
 from xmo.validation.scoring.reduction import ESTIMATE, PAIR, Layout, Pair, Summary, summarize_together
 from xmo.validation.scoring.scores import SCORES
 from xmo.validation.scoring.tables import as_dataset, flux_coords, only
+from xmo.validation.training import IN_SAMPLE, Training, with_note
 
 CANDIDATE = "candidate"
-#: Keywords that name inputs, but in `fluxes` may name models.
-_MODELS = ("kb_inverse", "sublayer_height")
 
 
-def _inputs(ds: xr.Dataset, options: Keywords) -> Inputs:
-    return Inputs(
-        ds, {name: value for name, value in options.items() if name in TERMS and name not in _MODELS}
-    )
+class Contest(NamedTuple):
+    """The keywords that `evaluate` has besides those of `fluxes`."""
+
+    by: Any = None
+    where: Any = None
+    pooled: bool = False
+    benchmarks: bool = True
+    baseline: str | None = None
+    bowen: bool = False
+    bootstrap: Bootstrap | None = Bootstrap()
 
 
 def _by_tower(inputs: Inputs, by: Any) -> xr.Dataset:
@@ -71,7 +78,10 @@ def _by_tower(inputs: Inputs, by: Any) -> xr.Dataset:
 
 
 def _benchmarks(
-    inputs: Inputs, exact: Keywords | None, observations: Mapping[str, xr.Variable], where: xr.Variable | None
+    inputs: Inputs,
+    layer: Mapping[str, xr.Variable],
+    observations: Mapping[str, xr.Variable],
+    where: xr.Variable | None,
 ) -> tuple[dict[str, Candidate], list[str]]:
     """The benchmarks that can be had, and the reasons why others cannot."""
     sources: dict[str, Callable[[Inputs, str], xr.Variable]] = {
@@ -83,22 +93,21 @@ def _benchmarks(
     try:
         day = clock_of(inputs.ds, "cross-validate").variable(days)
     except XmoError as error:
-        return {}, [f"all benchmarks. {error}"]
+        return {}, ["all benchmarks. " + Message(error)]
     predictors, reasons = {}, {empirical.DRIVE: "There is no temperature difference."}
     for name, source in sources.items():
         try:
             predictors[name] = source(inputs, "fit it")
         except XmoError as error:
-            reasons[name] = str(error)
-    if exact is not None and exact.get("method") != "flux":
-        layer = weather.layer(inputs.ds, exact)
+            reasons[name] = Message(error)
+    if layer:
         predictors |= {empirical.WIND: layer["wind"], empirical.DRIVE: layer["product"]}
     found = empirical.predict(predictors, observations, day, where)
     left_out = []
     for name, benchmark in empirical.BENCHMARKS.items():
         lacking = [key for keys in benchmark.predictors.values() for key in keys if key not in predictors]
         if name not in found and lacking:
-            left_out.append(f"{name}. {reasons[lacking[0]]}")
+            left_out.append(f"{name}. " + reasons[lacking[0]])
     made = {name: empirical.BENCHMARKS[name] for name in found}
     return {
         name: Candidate("benchmark", benchmark.description, found[name], sources=benchmark.sources)
@@ -146,7 +155,7 @@ def _summarize(
         days_apart = paired_days(inputs, observations.values(), layout)
         summaries["random_error"] = Summary(days_apart, replace(layout, day=None), only("mae"))
     except XmoError as error:
-        left_out.append(f"random_error. {error}")
+        left_out.append("random_error. " + Message(error))
     fits = {name: f"seen by {name}" for name, candidate in ranked.items() if candidate.seen is not None}
     summaries |= {key: _seen_and_left(ranked[name], observations, layout) for name, key in fits.items()}
     done = summarize_together(summaries)
@@ -157,106 +166,96 @@ def _summarize(
 
 
 def _report_seen(counts: Mapping[str, Any]) -> None:
-    fix = (
-        'Use "calibration": True, which scores it by cross-validation, or choose another period with where=.'
+    how = "which scores it by cross-validation"
+    fix = Advice(
+        f'Use "calibration": True, {how}, or choose another period with where=.', f"Use --calibrate, {how}."
     )
     for name, (seen, left) in counts.items():
         if seen and not left:
             raise XmoError(
-                f"The fit of the candidate {name!r} was trained on all the records to score. {fix}"
+                "The fit of the candidate {!r} was trained on all the records to score. {}", name, fix
             )
         if seen:
-            warn(
-                f"The fit of the candidate {name!r} was trained on {seen} of the records to score, "
-                f"and is scored on the others only ({left}). {fix}"
-            )
+            text = "The fit of the candidate {!r} was trained on {} of the records to score, and is scored on the "
+            warn(text + "others only ({}). {}", name, seen, left, fix)
 
 
-def _estimates(
-    ds: xr.Dataset,
-    given: Mapping[str, Any],
-    shared: Keywords,
-    where: xr.Variable | None,
-    bowen: bool,
-    kept: dict[str, Candidate] | None,
+def closed_call(call: Call) -> Call:
+    """The call on a Dataset whose H and LE are scaled to close the energy balance."""
+    closed = close_energy_balance(call.ds, call.source.keywords, None)
+    return Call(closed, {**call.keywords, **dict.fromkeys(OBSERVED[1:])})
+
+
+def estimate(entrants: Entrants, name: str, own: Any, where: xr.DataArray | None, bowen: bool) -> Candidate:
+    """One candidate's estimates. A calibration is fitted to what it is scored against."""
+    if bowen and isinstance(own, dict) and own.get("calibration") is not None:
+        entrants = Entrants(closed_call(entrants.shared))
+    try:
+        return entries.estimate(entrants, own, where)
+    except XmoError as error:
+        failure = CandidateError("The candidate {!r}: {}", name, error)
+        failure.name = name
+        raise failure from None
+
+
+def _with_benchmarks(
+    ranked: Mapping[str, Candidate], regressions: dict[str, Candidate], inputs: Inputs
 ) -> dict[str, Candidate]:
-    chosen = None if where is None else xr.DataArray(where, Inputs(ds).coords(where.dims))
-    ranked = {}
-    for name, own in given.items():
-        if kept is not None and name in kept:
-            ranked[name] = kept[name]
-            continue
-        source, options = ds, shared
-        if (
-            bowen and isinstance(own, dict) and own.get("calibration") is not None
-        ):  # fitted to what it is scored against
-            source = close_energy_balance(ds, _inputs(ds, shared).keywords, None)
-            options = {key: value for key, value in shared.items() if key not in OBSERVED[1:]}
-        try:
-            ranked[name] = entries.estimate(source, own, options, chosen)
-        except XmoError as error:
-            raise XmoError(f"The candidate {name!r}: {error}") from None
-        if kept is not None:
-            kept[name] = ranked[name]
-    return ranked
+    if any(item.kind == entries.NETWORK for item in ranked.values()) and any(
+        n in inputs for n in weather.SHORTWAVE
+    ):
+        line = empirical.network_line(weather.shortwave(inputs, "fit it"))
+        text = "line on shortwave radiation through the network's towers, for H only"
+        regressions[empirical.NETWORK_LINE] = Candidate("benchmark", text, line)
+    for name in regressions.keys() & ranked.keys():
+        raise XmoError(f"{name!r} is the name of a benchmark. Give your candidate another.")
+    return {**ranked, **regressions}
 
 
 def evaluate(
-    ds: xr.Dataset,
-    candidates: Any,
-    keywords: Mapping[str, Any],
-    *,
-    by: Any,
-    where: Any,
-    pooled: bool,
-    benchmarks: bool,
-    baseline: str | None,
-    bowen: bool,
-    bootstrap: Bootstrap | None,
-    kept: dict[str, Candidate] | None = None,
+    call: Call, candidates: Any, contest: Contest, kept: dict[str, Candidate] | None = None
 ) -> xr.Dataset:
     """See `ds.mo.evaluate`. `kept` has the estimates that are already made, by name, and is given the others."""
-    shared = entries.merged({}, keywords)
-    ds = _by_tower(_inputs(ds, shared), by)
-    given = entries.default_candidates(ds, shared) if candidates is None else entries.listed(candidates)
-    measured = observations_of(_inputs(ds, shared), OBSERVED, bowen)
+    by, where, pooled, benchmarks, baseline, bowen, bootstrap = contest
+    entrants = Entrants(replace(call, ds=_by_tower(call.source, by)))
+    ds, inputs, made = entrants.shared.ds, entrants.shared.source, {} if kept is None else kept
+    given = entrants.defaults() if candidates is None else entries.listed(candidates)
+    measured = observations_of(inputs, OBSERVED, bowen)
     chosen = selection(ds, where)
     if chosen is not None and chosen.chunks is not None:
         like = next(iter(measured.values())).chunksizes
         chosen = chosen.chunk({dim: like[dim] for dim in chosen.dims if dim in like})
-    ranked = _estimates(ds, given, shared, chosen, bowen, kept)
+    labelled = None if chosen is None else xr.DataArray(chosen, inputs.coords(chosen.dims))
+    for name, own in given.items():
+        made[name] = made.get(name) or estimate(entrants, name, own, labelled, bowen)
+    ranked = {name: made[name] for name in given}
     estimated = [flux for flux in OBSERVED if any(flux in candidate.fluxes for candidate in ranked.values())]
-    observations = {flux: measured[flux] for flux in observations_of(_inputs(ds, shared), estimated, False)}
+    observations = {flux: measured[flux] for flux in observations_of(inputs, estimated, False)}
     _check_shapes(ds, ranked, observations)
 
-    options = {name: entries.merged(shared, own) for name, own in given.items() if isinstance(own, dict)}
-    exact = entries.exact_options(ds, shared, list(options.values()))
-    inputs = _inputs(ds, shared if exact is None else exact)
+    exact, layer = entrants.yardstick(given.values()), {}
+    if exact is not None:
+        inputs, config = entrants.call(exact).source, entrants.call(exact).config
+        if benchmarks and not config.method.given_flux:
+            layer = weather.layer(config, entrants.plan(exact).inputs)
     left_out: list[str] = []
     if benchmarks:
-        regressions, left_out = _benchmarks(inputs, exact, observations, chosen)
-        if any(item.kind == entries.NETWORK for item in ranked.values()) and any(
-            n in inputs for n in weather.SHORTWAVE
-        ):
-            line = empirical.network_line(weather.shortwave(inputs, "fit it"))
-            text = "line on shortwave radiation through the network's towers, for H only"
-            regressions[empirical.NETWORK_LINE] = Candidate("benchmark", text, line)
-        for name in regressions.keys() & ranked.keys():
-            raise XmoError(f"{name!r} is the name of a benchmark. Give your candidate another.")
-        ranked |= regressions
+        regressions, left_out = _benchmarks(inputs, layer, observations, chosen)
+        ranked = _with_benchmarks(ranked, regressions, inputs)
     names, columns = list(ranked), [candidate.fluxes for candidate in ranked.values()]
     if baseline is not None:
         check_choice("baseline", baseline, names)
     yardstick = None
     if exact is not None:
-        yardstick = next((names.index(n) for n in options if entries.is_exact(options[n], exact)), len(names))
+        calls = [entrants.call(own) if isinstance(own, dict) else None for own in given.values()]
+        yardstick = calls.index(entrants.call(exact)) if entrants.call(exact) in calls else len(names)
         if yardstick == len(names):
-            columns.append(entries.estimate(ds, exact, {}, None).fluxes)
+            columns.append(entries.estimate(entrants, exact, None).fluxes)
     if bootstrap is not None:
         try:
             clock_of(ds, "resample days")
         except XmoError as error:
-            bootstrap, left_out = None, [*left_out, f"intervals. {error}"]
+            bootstrap, left_out = None, [*left_out, "intervals. " + Message(error)]
 
     nothing = xr.Variable((), np.nan)
     pairs = [Pair(x, [column.get(flux, nothing) for column in columns]) for flux, x in observations.items()]
@@ -273,36 +272,48 @@ def evaluate(
     variables, seen = _summarize(Summary(pairs, layout, ranking), inputs, ranked, observations, left_out)
 
     attrs = observation_attrs(bowen, where) | (bootstrap.attrs if bootstrap else {})
-    attrs |= {"baseline": baseline or "the best candidate", "left_out": "\n".join(left_out)}
-    attrs["references"] = "\n".join(line for candidate in ranked.values() for line in candidate.sources)
+    attrs["baseline"] = baseline or "the best candidate"
+    papers = [line for candidate in ranked.values() for line in candidate.sources]
+    if bowen:
+        papers.append(BOWEN_CLOSURE)
     long_names = ranking.long_names | {"random_error": "mean absolute random error of the observations"}
-    table = as_dataset(variables, long_names, inputs, layout, flux_coords(list(observations)), attrs)
+    table = as_dataset(variables, long_names, inputs, layout, flux_coords(list(observations)), attrs, papers)
     # A cross-validation is kept in memory, or its next use would fit it again.
     costly = {name: item.fluxes for name, item in (kept or {}).items() if item.cross_validated}
     table, seen, costly = dask.compute(table, seen, costly)
-    if kept is not None:
-        kept |= {name: kept[name]._replace(fluxes=fluxes) for name, fluxes in costly.items()}
+    made |= {name: made[name]._replace(fluxes=fluxes) for name, fluxes in costly.items()}
     _report_seen(seen)
-    return _labelled(table, ranked)
+    table = _with_training(_labelled(table, ranked), ds, ranked)
+    set_message(table, "left_out", Message("\n").join(left_out))
+    return table
 
 
 def align_and_evaluate(
-    ds: xr.Dataset,
+    call: Call,
     candidates: Any,
-    keywords: Mapping[str, Any],
-    *,
     align: bool | float,
-    by: Any,
-    where: Any,
-    bowen: bool,
-    **options: Any,
+    contest: Contest,
+    kept: dict[str, Candidate] | None = None,
 ) -> xr.Dataset:
     """`evaluate` on data as a user gives them: it first warns of gross faults, and aligns any model."""
-    warn_of_gross_faults(ds, keywords, where, energy=bowen)
+    warn_of_gross_faults(call, contest.where, energy=contest.bowen)
     ds, candidates, keywords, where, by = aligned(
-        ds, candidates, keywords, align, where=where, by=by, bowen=bowen
+        call.ds, candidates, call.keywords, align, where=contest.where, by=contest.by, bowen=contest.bowen
     )
-    return evaluate(ds, candidates, keywords, by=by, where=where, bowen=bowen, **options)
+    return evaluate(Call(ds, keywords), candidates, contest._replace(where=where, by=by), kept)
+
+
+def _with_training(table: xr.Dataset, ds: xr.Dataset, ranked: Mapping[str, Candidate]) -> xr.Dataset:
+    """The table with `in_sample`, if the network was fitted to any site. All of a pool counts if one site does."""
+    taught = {name: Training(sites=item.sites) for name, item in ranked.items() if item.sites}
+    if not taught:
+        return table
+    table[IN_SAMPLE] = xr.zeros_like(table["n"]).assign_attrs(long_name=COUNTS[IN_SAMPLE])
+    for name, training in taught.items():
+        seen = xr.DataArray(training.records(ds))
+        seen = seen.any([dim for dim in seen.dims if dim not in table.dims])
+        table[IN_SAMPLE].loc[{CANDIDATE: name}] = table["n"].sel({CANDIDATE: name}) * seen
+    return with_note(table, "\n".join(own.note(f"The estimates of {name!r}") for name, own in taught.items()))
 
 
 def _labelled(table: xr.Dataset, ranked: Mapping[str, Candidate]) -> xr.Dataset:

@@ -14,6 +14,7 @@ from xmo.labelled.clock import DAY, clock_of, ticks
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.series import per_series
 from xmo.labelled.vocabulary import OBSERVED
+from xmo.literature.citing import PAIRED_DAYS
 from xmo.methods import weather
 from xmo.physics import air
 from xmo.physics.arrays import Array
@@ -86,4 +87,5 @@ def random_error(
         layout,
         flux_coords(list(observations)),
         {"method": "paired days (Hollinger and Richardson 2005)"},
+        [PAIRED_DAYS],
     )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xmo.errors import XmoError, check_choice, suggestion
+from xmo.errors import Keyword, XmoError, check_choice, suggestion
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
 from xmo.labelled.clock import HOUR, SECOND, clock_of, ticks
@@ -20,6 +20,9 @@ from xmo.labelled.results import stored_attributes
 from xmo.labelled.variables import strip
 from xmo.labelled.vocabulary import OBSERVED, QUALITY_SUFFIX, Term
 from xmo.methods import weather
+from xmo.methods.flux_methods import METHODS
+from xmo.methods.resolve import required
+from xmo.methods.resolve.call import Call
 from xmo.physics.arrays import Array
 from xmo.validation.audit.uses import without_fault
 from xmo.validation.scoring.groups import SITE
@@ -44,14 +47,14 @@ class Rule(NamedTuple):
 class Limits:
     """The keywords of `screen` that are rules, in the order in which they are counted."""
 
-    max_quality: Any
-    min_friction_velocity: Any
-    after_rain: Any
-    exclude_sectors: Any
-    min_wind_speed: Any
-    min_wind_difference: Any
-    min_temperature_difference: Any
-    audit: Any
+    max_quality: Any = None
+    min_friction_velocity: Any = None
+    after_rain: Any = None
+    exclude_sectors: Any = None
+    min_wind_speed: Any = None
+    min_wind_difference: Any = None
+    min_temperature_difference: Any = None
+    audit: Any = None
 
 
 def _reaches(block: Block) -> Array:
@@ -62,7 +65,7 @@ def _reaches(block: Block) -> Array:
 def _minimum(inputs: Inputs, name: str, value: Any, kind: units.Kind, what: str, values: xr.Variable) -> Rule:
     limit = inputs.read(Term(name, "limit", kind, name, (0, np.inf)), value)
     if limit.fixed is not None and not (limit.fixed >= 0).all():
-        raise XmoError(f"{name}={value!r} must be zero or more.")
+        raise XmoError("{} must be zero or more.", Keyword(name, value))
     passes = per_record(
         _reaches, {"values": as_input(values), "limit": replace(limit, core=None)}, name, bool
     )
@@ -92,16 +95,19 @@ def _quality(inputs: Inputs, worst: Any) -> Rule:
     limits = {}
     for name, limit in asked.items():
         if isinstance(limit, bool) or not isinstance(limit, Real):
-            raise XmoError(f"max_quality= takes the worst class to keep, such as 1; got {limit!r}.")
+            raise XmoError("{max_quality=} takes the worst class to keep, such as 1; got {!r}.", limit)
         if (key := _quality_variable(inputs, name)) is not None:
             limits[key] = float(limit)
         elif asked is worst:
             hint = "" if name in OBSERVED else suggestion(name, inputs.ds.variables)
-            raise XmoError(f"max_quality= names {name!r}, for which the Dataset has no quality flag.{hint}")
+            text = "{max_quality=} names {!r}, for which the Dataset has no quality flag.{}"
+            raise XmoError(text, name, hint)
     if not limits:
         raise XmoError(
-            f"Cannot screen by quality: the Dataset has no flag such as sensible_heat_flux{QUALITY_SUFFIX}. "
-            "Name your own, as in max_quality={'my_flag': 1}."
+            "Cannot screen by quality: the Dataset has no flag such as sensible_heat_flux{}. Name your own, as in "
+            "{max_quality=}.",
+            QUALITY_SUFFIX,
+            max_quality={"my_flag": 1},
         )
     flags = {key: as_input(strip(inputs.ds.variables[key])[0], key) for key in limits}
     for key, item in flags.items():
@@ -123,7 +129,7 @@ def _rain(inputs: Inputs, after: Any) -> Rule:
     doing = "screen for rain"
     window = round(units.scalar(after, units.DURATION, "after_rain") * SECOND)
     if window < 0:
-        raise XmoError(f'after_rain={after!r} must be zero or more, such as "2 h".')
+        raise XmoError('{after_rain=} must be zero or more, such as "2 h".', after_rain=after)
     rain = plausible(weather.need(inputs, ["precipitation"], doing)["precipitation"])
     text = "no rain" + (f" in the record or the {window / HOUR:g} h before it" if window else "")
     if window == 0:
@@ -185,7 +191,8 @@ def _sectors(inputs: Inputs, given: Any) -> Rule:
     )
 
 
-def _rules(inputs: Inputs, limits: Limits, method: str) -> Iterator[Rule]:
+def _rules(call: Call, limits: Limits) -> Iterator[Rule]:
+    inputs = call.source
     if limits.max_quality is not None:
         yield _quality(inputs, limits.max_quality)
     if (least := limits.min_friction_velocity) is not None:
@@ -201,17 +208,16 @@ def _rules(inputs: Inputs, limits: Limits, method: str) -> Iterator[Rule]:
         values = weather.wind(inputs, "screen by wind speed")
         yield _minimum(inputs, "min_wind_speed", least, units.SPEED, "wind speed", values)
     if limits.min_wind_difference is not None or limits.min_temperature_difference is not None:
-        yield from _differences(inputs, limits, method)
+        yield from _differences(call, limits)
     if limits.audit is not None:
         check_choice("audit", limits.audit, (True, False))
     if limits.audit:
-        yield Rule(
-            "audit", "no fault by the audit", without_fault(inputs.ds, {**inputs.keywords, "method": method})
-        )
+        yield Rule("audit", "no fault by the audit", without_fault(call))
 
 
-def _differences(inputs: Inputs, limits: Limits, method: str) -> Iterator[Rule]:
-    layer = weather.layer(inputs.ds, {**inputs.keywords, "method": method})
+def _differences(call: Call, limits: Limits) -> Iterator[Rule]:
+    inputs, call = call.source, call.waiving("roughness_length")
+    layer = weather.layer(call.config, required.collect(call, "differences"))
     if (least := limits.min_wind_difference) is not None:
         values = layer["wind_difference"]
         yield _minimum(inputs, "min_wind_difference", least, units.SPEED, "wind difference", values)
@@ -257,13 +263,14 @@ def _counts(inputs: Inputs, rules: Sequence[Rule]) -> xr.Dataset:
     )
 
 
-def screen(
-    ds: xr.Dataset, keywords: Mapping[str, Any], limits: Limits, method: str, counts: bool
-) -> xr.DataArray | xr.Dataset:
+def layer_method(name: object) -> str:
+    """The `method` of `screen` whose differences are across the layer that fluxes by the method `name` take."""
+    return "gradient" if name in METHODS and not METHODS[str(name)].from_surface else "bulk"
+
+
+def screen(call: Call, limits: Limits, counts: bool) -> xr.DataArray | xr.Dataset:
     """See `ds.mo.screen`."""
-    check_choice("method", method, ("bulk", "gradient"))
-    inputs = Inputs(ds, keywords)
-    rules = list(_rules(inputs, limits, method))
+    inputs, rules = call.source, list(_rules(call, limits))
     if not rules:
         raise XmoError('screen() needs at least one rule, such as min_friction_velocity="0.1 m/s".')
     if counts:

@@ -26,7 +26,8 @@ from xmo.methods.fluxes import plan_fluxes
 from xmo.methods.profiles import plan_profile
 from xmo.methods.read import quantities
 from xmo.methods.read.records import read_records
-from xmo.methods.resolve.call import resolve_call
+from xmo.methods.resolve import required
+from xmo.methods.resolve.call import Call
 from xmo.physics.arrays import Array
 from xmo.validation.compare import compare, observations_of
 
@@ -61,19 +62,11 @@ def _array(variable: xr.Variable, unit: str) -> xr.DataArray:
     return xr.DataArray(variable.data, dims=variable.dims, attrs={"units": unit})
 
 
-def _inputs(ds: xr.Dataset, keywords: Mapping[str, Any]) -> Inputs:
-    """Without the keywords of `fluxes` that may name a model."""
-    data = TERMS.keys() - {"kb_inverse", "sublayer_height"}
-    return Inputs(ds, {name: value for name, value in keywords.items() if name in data})
-
-
 def _surface_temperature(block: Block) -> Array:
     return quantities.surface_temperature(block)[0]
 
 
-def _at_the_towers_heights(
-    ds: xr.Dataset, model: xr.Dataset, keywords: Mapping[str, Any]
-) -> dict[str, xr.DataArray]:
+def _at_the_towers_heights(call: Call, model: xr.Dataset) -> dict[str, xr.DataArray]:
     """The model's wind and temperatures where the tower has its sensors.
 
     A weather model's 10 m and 2 m count from d. From there they follow the default similarity profiles over the
@@ -92,12 +85,14 @@ def _at_the_towers_heights(
     heights = found.collect(SENSOR_HEIGHTS[:2], _DOING)
     if len(heights) < 2:
         return state
-    call = resolve_call(ds, dict(keywords), "fluxes")
     tower = apply_kernel(
-        _GeometryKernel(call.config), call.found, dict.fromkeys(_GEOMETRY, Output()), "geometry"
+        _GeometryKernel(call.config),
+        required.collect(call, "fluxes"),
+        dict.fromkeys(_GEOMETRY, Output()),
+        "geometry",
     )
     options: dict[str, Any] = {"surface": call.config.surface}
-    if call.config.surface == "land":
+    if call.config.surface.has_canopy:
         own = found.find("roughness_length")
         lowest = np.minimum(
             heights["temperature_height"].si, np.minimum(tower["wind_height"], tower["temperature_height"])
@@ -105,11 +100,9 @@ def _at_the_towers_heights(
         # Over a tall forest z0m exceeds 2 m, where no profile could start.
         roughness = np.minimum(tower["roughness_length"] if own is None else own.si, lowest / 2)
         options["roughness_length"] = _array(roughness, "m")  # type: ignore[arg-type]
-    column = model[list(heights)].assign(state)
+    column = Call(model[list(heights)].assign(state), options)
     wanted = [_array(tower[name], "m") for name in _GEOMETRY[:2]]
-    profile = plan_profile(
-        column, fluxes=plan_fluxes(column, **options).run(), heights=wanted, **options
-    ).run()
+    profile = plan_profile(column, plan_fluxes(column).run(), wanted).run()
     level = "level" if "level" in profile.dims else "height"
     return state | {
         name: _array(profile.variables[name][{level: place}], unit)
@@ -117,22 +110,21 @@ def _at_the_towers_heights(
     }
 
 
-def _parts(ds: xr.Dataset, model: xr.Dataset, keywords: Mapping[str, Any]) -> dict[str, xr.Variable]:
+def _parts(call: Call, model: xr.Dataset) -> dict[str, xr.Variable]:
     """For each flux, the parts of each record's error along `part`. A record has all of them or none."""
-    state = _at_the_towers_heights(ds, model, keywords)
+    ds, state = call.ds, _at_the_towers_heights(call, model)
     wind = {"wind_speed": state.pop("wind_speed"), "eastward_wind": None, "northward_wind": None}
     temperature = state | {"longwave_out": None}
 
     def scheme(replaced: Mapping[str, Any]) -> dict[str, xr.DataArray]:
-        given = {name: value for name, value in {**keywords, **replaced}.items() if value is not None}
-        return estimated(ds, plan_fluxes(ds, **given).run(), "the scheme's fluxes")
+        return estimated(ds, plan_fluxes(call.changed(replaced)).run(), "the scheme's fluxes")
 
     runs = [scheme(replaced) for replaced in ({}, wind, temperature, wind | temperature)]
     modelled = estimated(ds, model, "the model")
     if not (fluxes := [flux for flux in _FLUXES if flux in modelled]):
         raise XmoError(f"Cannot {_DOING}: it has neither {' nor '.join(_FLUXES)}.")
     parts = {}
-    for flux, observation in observations_of(_inputs(ds, keywords), fluxes, bowen=False).items():
+    for flux, observation in observations_of(call.source, fluxes, bowen=False).items():
         neither, only_wind, only_temperature, both = (run[flux].variable for run in runs)
         errors = [
             neither - observation,
@@ -148,20 +140,14 @@ def _parts(ds: xr.Dataset, model: xr.Dataset, keywords: Mapping[str, Any]) -> di
     return parts
 
 
-def split_error(
-    ds: xr.Dataset, model: Any, keywords: Mapping[str, Any], *, by: Any, where: Any, pooled: bool
-) -> xr.Dataset:
+def split_error(call: Call, model: Any, *, by: Any, where: Any, pooled: bool) -> xr.Dataset:
     """See `ds.mo.split_error`. The model has been aligned."""
     if not isinstance(model, xr.Dataset):
         raise XmoError(f"split_error takes the Dataset of xmo.open_model; got a {type(model).__name__}.")
-    keywords = {name: value for name, value in keywords.items() if value is not None}
-    inputs = _inputs(ds, keywords)
     columns = xr.Dataset(
-        {flux: _array(values, TERMS[flux].kind.unit) for flux, values in _parts(ds, model, keywords).items()}
+        {flux: _array(values, TERMS[flux].kind.unit) for flux, values in _parts(call, model).items()}
     )
-    scores = compare(
-        ds, columns, inputs.keywords, by=by, where=where, pooled=pooled, bowen=False, bootstrap=None
-    )
+    scores = compare(call.source, columns, by=by, where=where, pooled=pooled, bowen=False, bootstrap=None)
     table = scores[["bias", "mae", "rmse"]].isel({PART: slice(len(PARTS))})
     square, others = table["rmse"] ** 2, scores["rmse"].isel({PART: slice(len(PARTS), None)}) ** 2
     whole = square.isel({PART: -1})

@@ -9,7 +9,7 @@ import xarray as xr
 from xmo.calibration.network.coefficients import Coefficients
 from xmo.calibration.network.fitter import FROM_NETWORK, FROM_RECORD
 from xmo.calibration.parameters import PARAMETERS
-from xmo.errors import XmoError
+from xmo.errors import Keyword, XmoError
 from xmo.labelled.inputs import Input
 from xmo.labelled.matching import site_of
 from xmo.labelled.observations import as_input
@@ -21,22 +21,22 @@ from xmo.methods.read.quantities import RADIATION_PARTS
 
 #: The IGBP classes of which the network has no site.
 _UNLIKE = ("URB", "WAT", "SNO")
-#: How the assumptions start that the network overrules.
-_TAUGHT = ("z0m = ", "kB^-1 = ", "Z* ")
+#: What the network knows better than the defaults do.
+TAUGHT = ("roughness_length", "kb_inverse", "sublayer_height")
 CREDIT = "Median days of AmeriFlux and NEON towers, by the AmeriFlux Management Project (Chu et al. 2023)"
 
 
 def check(config: Configuration) -> None:
     """Refuse what the coefficients were not fitted for."""
-    if config.surface != "land":
+    if not config.surface.has_canopy:
         raise XmoError(
-            f"The network's calibration is for vegetated land, not surface={config.surface!r}. Leave it out: the "
-            "defaults for that surface need none."
+            "The network's calibration is for vegetated land, not {surface=}. Leave it out: the defaults for that "
+            "surface need none.",
+            surface=config.surface.name,
         )
-    if config.method != "bulk":
-        raise XmoError(
-            f"The network's calibration is for method='bulk', not {config.method!r}. Leave one of them out."
-        )
+    if not config.method.takes_surface_temperature:
+        text = "The network's calibration is for {method=}, not {!r}. Leave one of them out."
+        raise XmoError(text, config.method.name, method="bulk")
     contained = {
         "rsl": config.correction,
         "gustiness": config.gustiness,
@@ -44,8 +44,9 @@ def check(config: Configuration) -> None:
     }
     if option := next((name for name, value in contained.items() if value is not None), None):
         raise XmoError(
-            f"The network's z0m, kB^-1 and minimum wind were fitted without {option}=, and already hold its effect. "
-            "Leave it out."
+            "The network's z0m, kB^-1 and minimum wind were fitted without {}, and already hold its effect. Leave "
+            "it out.",
+            Keyword(option),
         )
 
 
@@ -97,22 +98,22 @@ def _listed(fit: xr.Dataset, status: str) -> str:
     return "\n".join(lines) or "nothing"
 
 
-def attributes(plan: Plan, fit: xr.Dataset, network: Coefficients) -> dict[str, Any]:
-    ds = plan.source.ds
+def sites_among(ds: xr.Dataset, network: Coefficients) -> list[str]:
+    """Those of the Dataset's sites that the network was fitted to."""
     names = (
         [str(site) for site in np.atleast_1d(ds["site"].values)]
         if "site" in ds.coords
         else [site_of(ds) or ""]
     )
+    return sorted(set(names) & set(network.sites))
+
+
+def attributes(fit: xr.Dataset, seen: list[str]) -> dict[str, Any]:
     limits = fit.attrs.get("limits", "").splitlines()
-    if seen := sorted(set(names) & set(network.sites)):
+    if seen:
         limits.append(f"The network includes {', '.join(seen)}, so scores there are not out of sample.")
     return {
-        "assumptions": "\n".join(
-            line for line in plan.attrs["assumptions"].splitlines() if not line.startswith(_TAUGHT)
-        ),
         "calibration_from_site": _listed(fit, FROM_RECORD),
         "calibration_from_network": _listed(fit, FROM_NETWORK),
         "calibration_limits": "\n".join(limits) or "none",
-        "references": f"{plan.attrs['references']}\n{CREDIT}",
     }

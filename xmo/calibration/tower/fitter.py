@@ -79,7 +79,7 @@ class Fitter:
     def fluxes(self) -> list[str]:
         """Those to fit to. An LE that follows from the available energy would put the balance's gap into H."""
         config = self.kernel.config
-        fluxes = [MOMENTUM] if config.method == "flux" else [MOMENTUM, HEAT]
+        fluxes = [MOMENTUM] if config.method.given_flux else [MOMENTUM, HEAT]
         if LATENT in self.kernel.names and config.latent not in ("residual", "bowen", "penman_monteith"):
             fluxes.append(LATENT)
         return fluxes

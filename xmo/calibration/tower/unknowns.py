@@ -47,12 +47,12 @@ def applicable(config: Configuration, network: bool) -> list[str]:
         return [
             name for name in WITH_NETWORK if name != "kb_inverse" or config.heat_model is None
         ] + evaporation
-    bulk, model = config.method == "bulk", config.heat_model
-    lengths = config.surface != "ocean" and not isinstance(config.correction, HarmanFinnigan)
+    bulk, model = config.method.takes_surface_temperature, config.heat_model
+    lengths = not config.surface.cover.depends_on_flow and not isinstance(config.correction, HarmanFinnigan)
     scalable = is_dataclass(model) and any(item.name == "coefficient" for item in fields(model))
     able = {
         "roughness_length": lengths,
-        "displacement_height": lengths and config.surface == "land",
+        "displacement_height": lengths and config.surface.has_canopy,
         "sublayer_height": lengths and config.correction is not None and not callable(config.top),
         "kb_inverse_coefficient": bulk and scalable,
         "minimum_wind": True,
@@ -62,7 +62,7 @@ def applicable(config: Configuration, network: bool) -> list[str]:
     able |= dict.fromkeys(
         ("temperature_offset", "wind_offset", "temperature_gain", *HUMIDITY_TERMS), not config.from_surface
     )
-    able |= dict.fromkeys(SHORTWAVE_TERMS, config.method != "flux")
+    able |= dict.fromkeys(SHORTWAVE_TERMS, not config.method.given_flux)
     able |= dict.fromkeys(SUBLAYER_SHAPE, isinstance(config.correction, FittedSublayer))
     return [name for name in PARAMETERS if able.get(name)] + evaporation
 

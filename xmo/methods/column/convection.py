@@ -10,6 +10,7 @@ from xmo.errors import XmoError
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
 from xmo.labelled.vocabulary import Term
+from xmo.literature.citing import CLOUD_TOP
 from xmo.methods.column.drivers import driven_request, drivers_of, fixed_start, start_above_displacement
 from xmo.methods.column.reading import Column, column_of, possible, reasons
 from xmo.methods.column.request import Request
@@ -111,9 +112,10 @@ def _check_start(request: Request) -> None:
 def _add_cooling(request: Request, cooling: Any) -> None:
     item = request.inputs.read(_COOLING, cooling)
     request.add(_COOLING.name, item)
+    request.papers.append(CLOUD_TOP)
     low, high = _COOLING.limits
     if item.fixed is not None and not low <= item.fixed[0] <= high:
-        request.problems.append(
+        request.refuse(
             f"cloud_top_cooling is {item.fixed[0]:g} W/m^2. It is the net radiation that the cloud top loses, so give "
             f'a positive value up to {high:g} W/m^2, such as "60 W/m^2".'
         )

@@ -11,6 +11,7 @@ from xmo.errors import XmoError
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
 from xmo.labelled.results import Label
+from xmo.literature.citing import IFS
 from xmo.methods.column.labels import LABELS
 from xmo.methods.column.reading import column_of, reasons
 from xmo.methods.column.request import Request
@@ -42,6 +43,7 @@ def boundary_layer_height(
     request.air()
     request.wind(turning=False)
     request.check()
+    request.papers.append(IFS)
     request.attrs["critical_richardson"] = critical
     outputs = (("boundary_layer_height", "flag"), ("richardson",))
     return request.run(

@@ -12,6 +12,7 @@ from xmo.labelled import units
 from xmo.labelled.blockwise import Block
 from xmo.labelled.matching import matched
 from xmo.labelled.vocabulary import OBSERVED, Term
+from xmo.literature.citing import IFS
 from xmo.methods.column.reading import displacement, impossible, possible, sublayer_top
 from xmo.methods.column.request import GEOMETRY, Request
 from xmo.physics import air
@@ -40,7 +41,7 @@ def driven_request(
     request = Request(ds, keywords, f"compute {method}()")
     for name in OBSERVED:
         if name != "latent_heat_flux" and fluxes is not None and name not in keywords:
-            request.problems.append(f"fluxes has no {name}. Pass it as a keyword.")
+            request.refuse(f"fluxes has no {name}. Pass it as a keyword.", name)
         elif name != "latent_heat_flux":
             request.require(name, _FIX.format(method))
         elif fluxes is None or name in keywords:
@@ -50,6 +51,7 @@ def driven_request(
     if start_height is not None:
         request.add(_START.name, request.inputs.read(_START, start_height))
     request.per_record("sublayer_height")
+    request.papers.append(IFS)
     request.attrs |= {
         "scheme": "IFS 48r1",
         "surface_fluxes": "from the Dataset or keywords" if fluxes is None else "from fluxes=",

@@ -144,7 +144,7 @@ def _take_air(request: Request) -> bool:
     elif temperature is not None:
         request.per_record("air_temperature", *HUMIDITY)
     else:
-        request.assumptions.append(
+        request.assumptions["air_temperature"] = (
             f"density and buoyancy at {STANDARD_TEMPERATURE} K, as there is no air_temperature"
         )
     request.per_record(*_SENSOR)

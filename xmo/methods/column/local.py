@@ -10,6 +10,7 @@ import xarray as xr
 from xmo.errors import XmoError, check_choice
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
+from xmo.literature.citing import IFS
 from xmo.methods.column.reading import Column, column_of, possible, reasons
 from xmo.methods.column.request import Request
 from xmo.physics.arrays import Array, fill
@@ -140,10 +141,10 @@ def diffusivity(
     request.wind(turning=True)
     request.per_record("sublayer_height", *(("boundary_layer_height",) if family is None else ()))
     request.check()
+    request.papers.append(IFS if family is None else family.source)
     request.attrs |= {
         "closure": closure,
         "functions": "IFS 48r1" if family is None else family.name,
-        "references": "" if family is None else family.source,
         "von_karman": karman,
         "asymptotic_length": "unbounded" if asymptote == np.inf else f"{asymptote:g} m",
     }

@@ -10,7 +10,7 @@ import xarray as xr
 from xmo.errors import XmoError
 from xmo.labelled.blockwise import Block, Kernel, Output, apply_kernel
 from xmo.labelled.inputs import Input, Inputs
-from xmo.labelled.results import Label
+from xmo.labelled.results import Assumption, Label
 from xmo.labelled.vocabulary import HUMIDITY
 from xmo.methods.column.labels import LABELS, LAYER_COORDINATES
 from xmo.methods.column.reading import layer_geometry
@@ -64,15 +64,19 @@ class Request:
     def __init__(self, ds: xr.Dataset, keywords: Mapping[str, Any], doing: str) -> None:
         self.inputs, self.doing = Inputs(ds, keywords), doing
         self.found: dict[str, Input] = {}
-        self.problems: list[str] = []
+        self.problems: list[XmoError] = []
         self.attrs: dict[str, Any] = {}
-        self.assumptions: list[str] = []
+        self.assumptions: dict[str, str] = {}
+        self.papers: list[str] = []
+
+    def refuse(self, problem: str, *missing: str) -> None:
+        self.problems.append(XmoError(problem, missing=missing))
 
     def _find(self, name: str) -> Input | None:
         try:
             return self.inputs.find(name)
         except XmoError as error:
-            self.problems.append(str(error))
+            self.problems.append(error)
             return None
 
     def per_record(self, *names: str) -> None:
@@ -84,7 +88,7 @@ class Request:
     def add(self, name: str, item: Input) -> None:
         self.found[name] = item = self.inputs.with_core(item)
         if item.core is not None:
-            self.problems.append(
+            self.refuse(
                 f"{name} takes one value for a whole profile, but {item.source} varies along {item.core!r}. "
                 f"Pass one level of it, as in {name}=ds[...].isel({item.core}=0, drop=True)."
             )
@@ -98,7 +102,7 @@ class Request:
             if (item := self._find(name)) and item.core is not None:
                 self.found[name] = item
             elif item and name in self.inputs.keywords:
-                self.problems.append(
+                self.refuse(
                     f"{name}={item.source} has no {self.inputs.vertical!r} dimension. Pass a profile of it."
                 )
             elif item:
@@ -112,7 +116,7 @@ class Request:
 
     def require(self, name: str, fix: str) -> None:
         if name not in self.inputs:
-            self.problems.append(f"no {name}. {fix}")
+            self.refuse(f"no {name}. {fix}", name)
         self.per_record(name)
 
     def air(self) -> None:
@@ -126,11 +130,11 @@ class Request:
             )
         self.per_level("height")
         if "height" in self.found and self.levels < 2:
-            self.problems.append(f"a profile needs two levels or more, and {vertical!r} has {self.levels}.")
+            self.refuse(f"a profile needs two levels or more, and {vertical!r} has {self.levels}.")
         if not self.per_level("air_temperature"):
-            self.problems.append(f"no air temperature along {vertical!r}. Pass air_temperature=...")
+            self.refuse(f"no air temperature along {vertical!r}. Pass air_temperature=...", "air_temperature")
         if not self.per_level(*HUMIDITY):
-            self.assumptions.append("dry air, as there is no humidity on the levels")
+            self.assumptions["humidity"] = "dry air, as there is no humidity on the levels"
         self.surroundings()
 
     def surroundings(self) -> None:
@@ -141,21 +145,26 @@ class Request:
         if item is None or item.core is None:
             ground = "elevation" if "elevation" in self.found else "the standard pressure"
             source = f"{item.source} at the ground" if item else ground
-            self.assumptions.append(f"hydrostatic pressure, from {source}")
+            self.assumptions["air_pressure"] = f"hydrostatic pressure, from {source}"
         if "displacement_height" not in self.found:
-            self.assumptions.append("d = 2/3 canopy_height" if "canopy_height" in self.found else "d = 0")
+            self.assumptions["displacement_height"] = (
+                "d = 2/3 canopy_height" if "canopy_height" in self.found else "d = 0"
+            )
 
     def wind(self, *, turning: bool) -> None:
         """Take the wind on the levels, and if `turning` also its direction."""
         taken = self.per_level(*WIND_INPUTS)
         vector = set(WIND_INPUTS[1:]) <= set(taken)
         if not vector and "wind_speed" not in taken:
-            self.problems.append(
+            self.refuse(
                 f"no wind along {self.inputs.vertical!r}. Pass wind_speed=..., or both eastward_wind=... and "
-                "northward_wind=..."
+                "northward_wind=...",
+                "wind_speed",
             )
         if turning and not self.per_level("wind_direction") and not vector:
-            self.assumptions.append("shear from the wind speed alone, as there is no direction on the levels")
+            self.assumptions["wind_direction"] = (
+                "shear from the wind speed alone, as there is no direction on the levels"
+            )
 
     def check(self) -> None:
         self.inputs.collect((), self.doing, self.problems)
@@ -192,14 +201,15 @@ class Request:
         dim, size, coords = levels or Levels(LAYER, self.levels - 1, self._layers())
         outputs = {key: Output(_CODES.get(key, np.float64)) for key in per_record}
         outputs |= {key: Output(_CODES.get(key, np.float64), dim, size) for key in per_level}
-        attrs = {"method": name, **self.attrs, "inputs": sources(self.found)}
         return Plan(
             name,
             _InPieces(kernel, max(size, self.levels)),
             inputs=self.found | layout_input(self.inputs, self.found),
             results={key: Result(labels[key], output) for key, output in outputs.items()},
             source=self.inputs,
-            attrs={**attrs, "assumptions": "\n".join(self.assumptions)},
+            attrs={"method": name, **self.attrs, "inputs": sources(self.found)},
+            assumptions=[Assumption(*item) for item in self.assumptions.items()],
+            papers=self.papers,
             own_dims=frozenset([dim] if coords else []),
             coords=coords or {},
         ).run()

@@ -15,8 +15,9 @@ from xmo.methods.diagnosis.measured import LEAST_FLUX, SENSORS, Measured, given_
 from xmo.methods.read import sensors
 from xmo.methods.read.layout import as_alone
 from xmo.methods.read.surface import read_surface
-from xmo.physics.arrays import Array, fill, first_known
+from xmo.physics.arrays import Array, fill, first_known, quantile
 from xmo.physics.flags import FAILED, has
+from xmo.physics.offset import offset_at_zero_flux
 
 #: What is found of each level, for each kind of sensor. The layers' offsets are upper less lower.
 FACTS = tuple(
@@ -32,8 +33,7 @@ LEAST_RECORDS = 20
 
 def _median(values: Array, least: int = 1) -> Array:
     """Along the last axis, of the finite values; NaN with fewer than `least`."""
-    rows = (row[np.isfinite(row)] for row in np.atleast_2d(values))
-    return np.array([np.median(row) if row.size >= least else np.nan for row in rows])
+    return quantile(np.atleast_2d(np.where(np.isfinite(values), values, np.nan)), 0.5, least)
 
 
 def _instrumented(block: Block, sensor: str, heights: Array) -> Array:
@@ -63,7 +63,7 @@ def _layer_offsets(block: Block, measured: Measured, sensor: str) -> Array:
     mixed = windy & small & (np.abs(layers.upper * measured.inverse_length) <= MIXED_ZETA)
     ratio = np.ones((len(layers.difference), 1))
     for _ in range(3):
-        offset = _median(np.where(mixed, layers.difference - ratio * layers.expected, np.nan), LEAST_RECORDS)
+        offset = offset_at_zero_flux(layers.difference - ratio * layers.expected, mixed, LEAST_RECORDS)
         ratios = (layers.difference - offset[:, np.newaxis]) / layers.expected
         ratio = fill(_median(np.where(windy & ~small, ratios, np.nan), LEAST_RECORDS), 1.0)[:, np.newaxis]
     return offset

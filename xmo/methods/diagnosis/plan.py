@@ -1,6 +1,6 @@
 """From a call of `diagnose` to its plan: the inputs, what they allow to be diagnosed, and the kernel."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,11 +10,12 @@ import xarray as xr
 from xmo.errors import XmoError
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block, Output, apply_kernel
-from xmo.labelled.inputs import Input, Inputs
+from xmo.labelled.inputs import Input, Inputs, absent
 from xmo.labelled.observations import as_input, observed, selection
+from xmo.labelled.results import Assumption
 from xmo.labelled.series import per_tower
 from xmo.labelled.vocabulary import HUMIDITY, OBSERVED, SENSOR_HEIGHTS
-from xmo.methods.configuration import Configuration, configure
+from xmo.methods.configuration import Configuration
 from xmo.methods.diagnosis.labels import FLAG_OF, LABELS, OF_MAST
 from xmo.methods.diagnosis.layers import GRADIENTS, of_layers
 from xmo.methods.diagnosis.mast import FACTS, MastSurvey
@@ -25,6 +26,7 @@ from xmo.methods.label.plan import Plan, Result
 from xmo.methods.read import quantities, sensors
 from xmo.methods.read.layout import as_alone, layout_input
 from xmo.methods.resolve import required, sensor_heights
+from xmo.methods.resolve.call import Call
 from xmo.physics.arrays import Array
 from xmo.physics.flags import FLAG_DTYPE
 from xmo.physics.sublayer.depth import SPACING_RULES
@@ -61,18 +63,6 @@ class DiagnosisKernel:
         return results
 
 
-def _lacking(source: Inputs, config: Configuration) -> list[str]:
-    needs = dict.fromkeys((*OBSERVED[:2], "air_temperature"), "")
-    needs |= {name: f", which {option} needs" for name, option in required.canopy_needs(config).items()}
-    if config.correction is not None and "sublayer_height" not in source:
-        needs["canopy_height"] = ", from which rsl= takes the sublayer's depth"
-    return [
-        f"no {name.replace('_', ' ')}{why}. Pass {name}=... to say where it is."
-        for name, why in needs.items()
-        if name not in source
-    ]
-
-
 def _check_levels(source: Inputs, found: Mapping[str, Input]) -> None:
     """Refuse levels where one value is needed, and heights that the profile does not have."""
     free = {"height", "air_pressure", *_HEIGHTS}.union(*SENSORS.values())
@@ -96,13 +86,14 @@ def _check_levels(source: Inputs, found: Mapping[str, Input]) -> None:
                 )
 
 
-def _collect(source: Inputs, config: Configuration, where: Any) -> dict[str, Input]:
+def _collect(call: Call, where: Any) -> dict[str, Input]:
     """The kernel's inputs. Of the fluxes it gets only what was measured."""
+    source, config = call.source, call.config
     names = [*OBSERVED, *quantities.PRESSURE_INPUTS, *_HEIGHTS, *required.geometry_names(config)]
-    names += [name for own in SENSORS.values() for name in own] + ["height"] * (source.vertical is not None)
-    names += quantities.SURFACE_TEMPERATURE_INPUTS if "longwave_out" in source else ["surface_temperature"]
-    names += [*quantities.net_radiation_inputs(source), "ground_heat_flux"]
-    found = source.collect(names, _DOING, _lacking(source, config))
+    names += [name for own in SENSORS.values() for name in own] + source.levels
+    names += [*quantities.surface_temperature_inputs(source), *quantities.net_radiation_inputs(source)]
+    lacking = [absent(name) for name in (*OBSERVED[:2], "air_temperature") if name not in source]
+    found = source.collect([*names, "ground_heat_flux"], _DOING, [*lacking, *required.lacking_canopy(call)])
     _check_levels(source, found)
     required.check_clearance(found, config, _HEIGHTS[:3])
     found |= layout_input(source, found)
@@ -149,24 +140,23 @@ def _survey(source: Inputs, found: Mapping[str, Input], config: Configuration) -
     return {name: replace(as_input(facts.isel(xmo_fact=i)), core=level) for i, name in enumerate(FACTS)}
 
 
-def _attributes(found: Mapping[str, Input], config: Configuration, left_out: Mapping[str, list[str]]) -> dict:
-    assumed = provenance.air_assumptions(found)
-    assumed += [
-        line
-        for line in provenance.assumptions(found, config)
-        if line.startswith(("d ", "Z* ", "emissivity", "surface temperature"))
-    ]
-    assumed.append("buoyancy from H and LE" if "latent_heat_flux" in found else "buoyancy from H alone")
+def _assumptions(
+    found: Mapping[str, Input], config: Configuration, left_out: Container[str]
+) -> list[Assumption]:
+    taken = ("sublayer_height", "surface_temperature", "emissivity", "longwave_in")
+    assumed = provenance.observed_assumptions(found, config, *taken)
     if config.heat_model is None and not found.keys() & {"kb_inverse", "roughness_length_heat"}:
-        assumed.append("kB^-1 = 2 in the aerodynamic conductance")
+        assumed.append(Assumption("kb_inverse", "kB^-1 = 2 in the aerodynamic conductance"))
     if "priestley_taylor" not in left_out and "ground_heat_flux" not in found:
-        assumed.append("ground_heat_flux = 0")
+        assumed.append(Assumption("ground_heat_flux", "ground_heat_flux = 0"))
+    return assumed
+
+
+def _attributes(found: Mapping[str, Input], config: Configuration, left_out: Mapping[str, list[str]]) -> dict:
     general = provenance.attributes(found, config)
     return {
         **{key: general[key] for key in ("functions", "von_karman", "rsl", "kb_inverse") if key in general},
         "inputs": provenance.sources({name: item for name, item in found.items() if name == item.term.name}),
-        "assumptions": "\n".join(assumed),
-        "references": general["references"].removeprefix(f"{config.scheme.source}\n"),  # no scheme is run
         "left_out": "\n".join(f"{name}: no {', no '.join(own)}" for name, own in left_out.items()),
     }
 
@@ -184,16 +174,14 @@ def _refuse_options(config: Configuration) -> None:
 
 
 def plan_diagnosis(
-    ds: xr.Dataset, keywords: Mapping[str, Any], *, where: Any = None, remove_offsets: bool = True
+    call: Call, *, where: Any = None, remove_offsets: bool = True
 ) -> tuple[Plan, dict[str, xr.Variable]]:
     """The plan of what changes by record, and the results that are fixed for a tower, without their labels."""
-    keywords = {name: value for name, value in keywords.items() if value is not None}
-    config = configure(keywords, ds.variables.__contains__)
+    ds, config, source = call.ds, call.config, call.source
     _refuse_options(config)
-    source = Inputs(ds, keywords)
-    found = _collect(source, config, where)
+    found = _collect(call, where)
     left_out = _left_out(source, found)
-    attrs = _attributes(found, config, left_out)
+    attrs, assumed = _attributes(found, config, left_out), _assumptions(found, config, left_out)
 
     outputs = {name: Output() for name in _NEEDS if name not in left_out}
     on_levels = [sensor for sensor in SENSORS if _has_levels(found, sensor)]
@@ -209,7 +197,8 @@ def plan_diagnosis(
     results = {name: Result(LABELS[name], output) for name, output in outputs.items()}
     fixed = {name: found[fact].variable for name, fact in OF_MAST.items() if fact.startswith(profiles)}
     kernel = DiagnosisKernel(config, profiles, remove_offsets)
-    return Plan("diagnose", kernel, inputs=found, results=results, source=source, attrs=attrs), fixed
+    plan = Plan("diagnose", kernel, inputs=found, results=results, source=source, attrs=attrs)
+    return replace(plan, assumptions=assumed, papers=provenance.papers(config)), fixed
 
 
 def require(plan: Plan, name: str, doing: str) -> None:

@@ -1,6 +1,6 @@
 """A computation that is ready to run: a kernel, its inputs, and what to call its results."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -9,7 +9,8 @@ import xarray as xr
 
 from xmo.labelled.blockwise import Kernel, Output, apply_kernel
 from xmo.labelled.inputs import Input, Inputs, registry_of
-from xmo.labelled.results import LABELS, Label, as_dataset, labelled, stored_attributes
+from xmo.labelled.results import LABELS, Assumption, Label, as_dataset, labelled, stored_attributes
+from xmo.labelled.vocabulary import OBSERVED
 from xmo.literature.citing import with_references
 from xmo.methods.label import provenance
 from xmo.methods.resolve.call import Call
@@ -45,14 +46,42 @@ class Plan:
     results: Mapping[str, Result]
     source: Inputs
     attrs: Mapping[str, Any]
+    assumptions: Sequence[Assumption] = ()
+    #: What it rests on, by author and year, besides the sources of its assumptions.
+    papers: Sequence[str] = ()
     #: Dimensions of the results that are not the Dataset's, whatever their names, and their coordinates.
     own_dims: frozenset[Hashable] = frozenset()
     coords: Mapping[Hashable, Any] = field(default_factory=dict)
 
     @staticmethod
-    def of(call: Call, name: str, kernel: Kernel, results: Mapping[str, Result]) -> "Plan":
-        attrs = provenance.attributes(call.found, call.config)
-        return Plan(name, kernel, inputs=call.found, results=results, source=call.source, attrs=attrs)
+    def of(
+        call: Call, found: Mapping[str, Input], name: str, kernel: Kernel, results: Mapping[str, Result]
+    ) -> "Plan":
+        """The plan of a kernel that runs the call's scheme on the inputs `found`."""
+        return Plan(
+            name,
+            kernel,
+            inputs=found,
+            results=results,
+            source=call.source,
+            attrs=provenance.attributes(found, call.config),
+            assumptions=list(provenance.assumptions(found, call.config)),
+            papers=[call.config.scheme.source, *provenance.papers(call.config)],
+        )
+
+    @property
+    def estimates(self) -> list[str]:
+        """The results that eddy covariance measures too. A flux that was given is none."""
+        return [name for name, result in self.results.items() if name in OBSERVED and result.role != "input"]
+
+    @property
+    def sources(self) -> list[str]:
+        return [*self.papers, *(item.source for item in self.assumptions if item.source)]
+
+    def worded(self, variables: Collection[Hashable] = ()) -> dict[str, Any]:
+        """The attributes of a result with these variables. Lists are text with one item on a line."""
+        attrs = {**self.attrs, "assumptions": "\n".join(item.text for item in self.assumptions)}
+        return {**stored_attributes(), **with_references(attrs, self.sources, variables)}
 
     def run(self) -> xr.Dataset:
         """The results, lazy if any input is."""
@@ -70,6 +99,5 @@ class Plan:
         site = {
             key: self.source.ds.attrs[key] for key in ("site", "utc_offset") if key in self.source.ds.attrs
         }
-        attrs = {**stored_attributes(), **site, **with_references(self.attrs, variables)}
-        result = as_dataset(variables, coords, attrs)
+        result = as_dataset(variables, coords, site | self.worded(variables))
         return result.assign_coords(self.coords) if self.coords else result

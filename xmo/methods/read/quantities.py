@@ -8,6 +8,7 @@ from functools import reduce
 
 import numpy as np
 
+from xmo.errors import phrase
 from xmo.labelled.blockwise import Block
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.observations import possible
@@ -20,7 +21,8 @@ WIND_INPUTS = ("wind_speed", "eastward_wind", "northward_wind")
 PRESSURE_INPUTS = ("air_pressure", "elevation")
 SURFACE_TEMPERATURE_INPUTS = ("surface_temperature", "longwave_out", "longwave_in", "emissivity")
 RADIATION_PARTS = ("shortwave_in", "shortwave_out", "longwave_in", "longwave_out")
-NET_RADIATION_FIX = f"..., or all of {', '.join(RADIATION_PARTS)}"
+NET_RADIATION_FIX = phrase("{net_radiation=}, or all of {}", ", ".join(RADIATION_PARTS), net_radiation=...)
+GROUND_HEAT_FIX = phrase('{ground_heat_flux=}, or "0 W/m^2" to neglect it', ground_heat_flux=...)
 
 
 def within(values: Array, name: str) -> Array:
@@ -95,6 +97,10 @@ def humidity(block: Block, temperature: Array, pressure: Array) -> Array | None:
     return first_known(checked(block, "specific_humidity"), converted, molar)
 
 
+def surface_temperature_inputs(inputs: Inputs) -> tuple[str, ...]:
+    return SURFACE_TEMPERATURE_INPUTS if "longwave_out" in inputs else ("surface_temperature",)
+
+
 def surface_temperature(block: Block) -> tuple[Array, Array]:
     """The surface temperature, given or radiometric, and where a gap in `longwave_in` was bridged.
 
@@ -139,8 +145,8 @@ def surface_humidity(
 
 def net_radiation_inputs(inputs: Inputs) -> list[str]:
     """Those of the inputs that give net radiation: itself, and its parts if all four are there."""
-    whole = all(name in inputs for name in RADIATION_PARTS)
-    return [name for name in ("net_radiation", *RADIATION_PARTS * whole) if name in inputs]
+    parts = RADIATION_PARTS if all(name in inputs for name in RADIATION_PARTS) else ()
+    return [name for name in ("net_radiation", *parts) if name in inputs]
 
 
 def net_radiation(block: Block) -> Array:

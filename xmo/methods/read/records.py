@@ -1,4 +1,4 @@
-"""A block of inputs, read once into `Records`, for any of the four methods."""
+"""A block of inputs, read once into `Records`, for any method."""
 
 from dataclasses import dataclass, fields, replace
 
@@ -20,8 +20,6 @@ from xmo.physics.flags import Flag
 from xmo.physics.surface.fitted_evaporation import Vegetation
 from xmo.physics.surface.geometry import TYPICAL, Quantity, Surface
 
-#: The relative humidity at a surface that is known to be wet. Salt lowers that of the sea.
-SATURATION = {"ocean": 0.98, "sea_ice": 1.0}
 DEFAULT_BOUNDARY_LAYER = 1000.0
 #: A wind, or a difference in wind, below this (m/s) is rounding error.
 CALM = 1e-6
@@ -165,7 +163,7 @@ def _wind(
 def _ice(config: Configuration, temperature: Array) -> Array:
     if config.latent in ("evaporation", "sublimation"):
         return np.array([config.latent == "sublimation"])
-    return temperature < air.FREEZING if config.surface == "land" else np.array([config.surface == "sea_ice"])
+    return config.surface.is_frozen(temperature)
 
 
 def _heat(
@@ -173,7 +171,7 @@ def _heat(
 ) -> tuple[Difference, Array]:
     """The difference in potential temperature, and the temperature at the bottom of the layer."""
     bottom = thermometer.value if thermometer.lower_value is None else thermometer.lower_value
-    if config.method == "bulk":
+    if config.method.takes_surface_temperature:
         bottom, bridged = quantities.surface_temperature(block)
         faults.require(bottom)
         faults.add(Flag.ASSUMED_INPUT, bridged)
@@ -216,7 +214,11 @@ def read_records(block: Block, config: Configuration, *, needs_roughness: bool =
     block, faults = as_alone(block, () if config.from_surface else ["air_temperature"]), Faults()
     surface = read_surface(block, config, faults)
     anemometer, wind = _wind(block, config, surface, faults)
-    if needs_roughness and (wind.lower is None or config.shifted) and config.surface != "ocean":
+    if (
+        needs_roughness
+        and (wind.lower is None or config.shifted)
+        and not config.surface.cover.depends_on_flow
+    ):
         faults.require(surface.roughness)
 
     thermometer = sensors.read(
@@ -237,14 +239,14 @@ def read_records(block: Block, config: Configuration, *, needs_roughness: bool =
     )
     if hygrometer is not None:
         wet = None
-        if config.method == "bulk":
-            wet = quantities.surface_humidity(block, bottom, pressure, ice, SATURATION.get(config.surface))
+        if config.method.takes_surface_temperature:
+            wet = quantities.surface_humidity(block, bottom, pressure, ice, config.surface.saturation)
         vapor = _vapor(hygrometer, wet, surface, faults)
     humidity, per_kelvin = _dry_in_gaps(hygrometer), air.heat_buoyancy(thermometer.value)
     density, heat_capacity = air.density(thermometer.value, pressure, humidity), air.heat_capacity(humidity)
 
     buoyancy_flux, boundary_layer = None, shared(DEFAULT_BOUNDARY_LAYER)
-    if config.method == "flux":
+    if config.method.given_flux:
         given = sensors.at_height(block, quantities.known(block, "sensible_heat_flux"), anemometer.height)
         faults.require(given)
         buoyancy_flux = per_kelvin * given / (density * heat_capacity)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xmo.labelled.blockwise import Block
+from xmo.methods.flux_methods import Method
 from xmo.methods.read.quantities import within
 from xmo.physics.arrays import Array, fill, first_known, shared
 from xmo.physics.surface.geometry import Surface
@@ -84,24 +85,21 @@ def _usable(block: Block, values: Array, surface: Surface) -> Array:
     return np.where(np.isnan(values) | surface.too_low(heights), np.nan, heights)
 
 
-def two(block: Block, sensor: str, values: Array, surface: Surface) -> Reading:
-    """A quantity at its two listed heights, or else at the two lowest usable levels of each record."""
+def two(block: Block, sensor: str, values: Array, surface: Surface, method: Method) -> Reading:
+    """A quantity at its two listed heights, or else at the two that `method` chooses in each record."""
     if (listed := listed_heights(block, sensor)) is not None:
         return Reading(*_outermost(block, values, listed.max(axis=0), listed.min(axis=0)))
-    heights = _usable(block, values, surface)
-    lower = np.fmin.reduce(heights)
-    return Reading(
-        *_outermost(block, values, np.fmin.reduce(np.where(heights > lower, heights, np.nan)), lower)
-    )
+    heights = method.chosen(_usable(block, values, surface))
+    return Reading(*_outermost(block, values, np.fmax.reduce(heights), np.fmin.reduce(heights)))
 
 
-def every(block: Block, sensor: str, values: Array, surface: Surface) -> Reading:
-    """A quantity at all its usable levels, or at those of them that are listed."""
+def every(block: Block, sensor: str, values: Array, surface: Surface, method: Method) -> Reading:
+    """A quantity at the usable levels that are listed, or else at those that `method` chooses."""
     heights = _usable(block, values, surface)
-    if (listed := listed_heights(block, sensor)) is not None:
-        heights = np.where(
-            np.any([same_level(heights, wanted) for wanted in listed], axis=0), heights, np.nan
-        )
+    if (listed := listed_heights(block, sensor)) is None:
+        heights = method.chosen(heights)
+    else:
+        heights = np.where(np.any([same_level(heights, z) for z in listed], axis=0), heights, np.nan)
     values = np.where(np.isnan(heights), np.nan, values)
     upper, value, lower, lower_value = _outermost(
         block, values, np.fmax.reduce(heights), np.fmin.reduce(heights)
@@ -122,8 +120,8 @@ def is_single(block: Block, sensor: str, values: Array) -> bool:
     return values.ndim == 1 or (own is not None and (own.ndim == 1 or len(own) == 1))
 
 
-def read(block: Block, sensor: str, values: Array, surface: Surface, method: str) -> Reading:
+def read(block: Block, sensor: str, values: Array, surface: Surface, method: Method) -> Reading:
     """A quantity as `method` takes it."""
-    if method in ("bulk", "flux") or is_single(block, sensor, values):
+    if method.from_surface or is_single(block, sensor, values):
         return one(block, sensor, values)
-    return (two if method == "gradient" else every)(block, sensor, values, surface)
+    return (two if method.levels == 2 else every)(block, sensor, values, surface, method)

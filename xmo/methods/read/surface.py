@@ -8,25 +8,9 @@ from xmo.methods.read.faults import Faults
 from xmo.methods.read.quantities import checked, known
 from xmo.physics.arrays import Array, fill, shared
 from xmo.physics.flags import Flag
-from xmo.physics.sublayer import harman2007
 from xmo.physics.sublayer.depth import TOP_RULES
 from xmo.physics.sublayer.harman2007 import HarmanFinnigan
-from xmo.physics.surface import roughness
 from xmo.physics.surface.geometry import Surface
-
-
-def _lengths(block: Block, config: Configuration, canopy: Array, leaf_area: Array) -> tuple[Array, Array]:
-    """d and z0m where they are not given."""
-    if config.surface == "sea_ice":
-        concentration = fill(checked(block, "sea_ice_fraction"), 1.0)
-        return shared(0), np.where(np.isinf(concentration), np.inf, roughness.sea_ice(concentration))
-    if config.surface == "ocean":
-        return shared(0), shared(np.nan)
-    if isinstance(config.correction, HarmanFinnigan):
-        length = harman2007.drag_length(config.correction, canopy, leaf_area)
-        return canopy - harman2007.depth(config.correction.beta, length, canopy), shared(roughness.BARE_SOIL)
-    displacement, z0m = (np.atleast_1d(values) for values in config.roughness.lengths(canopy, leaf_area))
-    return np.where(np.isnan(canopy), 0, displacement), np.maximum(z0m, roughness.BARE_SOIL)
 
 
 def _top(block: Block, config: Configuration, canopy: Array, displacement: Array, z0m: Array) -> Array:
@@ -44,7 +28,7 @@ def _top(block: Block, config: Configuration, canopy: Array, displacement: Array
 def read_surface(block: Block, config: Configuration, faults: Faults | None = None) -> Surface:
     """Given lengths, and where there are none those of the chosen models."""
     canopy, leaf_area = known(block, "canopy_height"), known(block, "leaf_area_index")
-    displacement, z0m = _lengths(block, config, canopy, leaf_area)
+    displacement, z0m = config.surface.lengths(block, config)
     displacement = fill(checked(block, "displacement_height"), displacement)
     z0m = fill(checked(block, "roughness_length"), z0m)
     top = _top(block, config, canopy, displacement, z0m)
@@ -69,7 +53,7 @@ def read_surface(block: Block, config: Configuration, faults: Faults | None = No
         von_karman=config.von_karman,
         roughness_heat=heat,
         kb_inverse=excess,
-        kind=config.surface,
+        cover=config.surface.cover,
         heat_model=config.heat_model,
         correction=config.correction,
         moving_top=config.top if callable(config.top) else None,

@@ -1,30 +1,61 @@
-"""A call, resolved."""
+"""A call, as all code behind the accessor and the command line gets it."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
 
 import xarray as xr
 
-from xmo.labelled.inputs import Input, Inputs
-from xmo.methods.configuration import Configuration, configure
-from xmo.methods.resolve import required
-from xmo.methods.resolve.scalar import EXTRA_KEYWORDS
+from xmo.labelled.inputs import Inputs
+from xmo.labelled.keywords import note_use
+from xmo.methods.configuration import Configuration
+from xmo.methods.keywords import OPTIONS
+from xmo.methods.resolve.options import Given, configure, given_inputs
 
 
-class Call(NamedTuple):
-    """The options of a call, where its inputs were looked for, and those that its kernel gets."""
+@dataclass(frozen=True, eq=False)
+class Call:
+    """A Dataset, and what is asked of it. No record is touched.
 
-    config: Configuration
-    source: Inputs
-    found: dict[str, Input]
+    The options and the inputs are each resolved once, when first needed: a call that a calibration or a
+    candidate will complete need not make sense by itself.
+    """
 
+    ds: xr.Dataset
+    #: As they were given, for a result to remember.
+    keywords: Mapping[str, Any]
+    #: The inputs that the computation can do without, since a calibration brings them or they play no part.
+    waived: frozenset[str] = frozenset()
 
-def resolve_call(
-    ds: xr.Dataset, keywords: Mapping[str, Any], what: str, needs_roughness: bool = True
-) -> Call:
-    """Resolve the options and find the inputs among `keywords`, for computing `what`."""
-    keywords = {name: value for name, value in keywords.items() if value is not None}
-    config = configure(keywords, ds.variables.__contains__)
-    extras = {name: keywords.pop(name) for name in EXTRA_KEYWORDS if name in keywords}
-    source, doing = Inputs(ds, keywords), f"compute {config.method} {what}"
-    return Call(config, source, required.collect(source, config, extras, doing, needs_roughness))
+    def __post_init__(self) -> None:
+        given = {name: value for name, value in self.keywords.items() if value is not None}
+        object.__setattr__(self, "keywords", MappingProxyType(given))
+
+    def changed(self, keywords: Mapping[str, Any]) -> "Call":
+        """The same with other keywords. None takes one back."""
+        return replace(self, keywords={**self.keywords, **keywords})
+
+    def waiving(self, name: str) -> "Call":
+        return replace(self, waived=self.waived | {name})
+
+    @property
+    def calibration(self) -> Any:
+        return self.keywords.get("calibration")
+
+    @cached_property
+    def _given(self) -> Given:
+        return given_inputs(self.keywords, self.ds.variables)
+
+    @cached_property
+    def source(self) -> Inputs:
+        """Where the inputs are looked for."""
+        return Inputs(self.ds, self._given.data)
+
+    @cached_property
+    def config(self) -> Configuration:
+        config = configure(self.keywords, self._given)
+        options = self.keywords.keys() & OPTIONS.keys() - self._given.data.keys()
+        note_use(name for name in options if OPTIONS[name].applies(config))
+        return config

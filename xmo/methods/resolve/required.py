@@ -1,20 +1,21 @@
 """Which inputs a computation reads, and the mistakes that show before any record is touched."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from xmo.errors import XmoError, warn
-from xmo.labelled.inputs import Input, Inputs
+from xmo.errors import Advice, Keyword, Message, XmoError, phrase, warn
+from xmo.labelled.inputs import Input, Inputs, absent
 from xmo.labelled.vocabulary import HUMIDITY, SENSOR_HEIGHTS
-from xmo.methods.configuration import FROM_ENERGY, Configuration, own_lengths_error
+from xmo.methods.configuration import FROM_ENERGY, FROM_HUMIDITY, Configuration
 from xmo.methods.read import quantities
 from xmo.methods.read.layout import is_everywhere, layout_input
-from xmo.methods.read.records import SATURATION
 from xmo.methods.read.surface import read_surface
 from xmo.methods.resolve import sensor_heights
+from xmo.methods.resolve.call import Call
+from xmo.methods.resolve.options import own_lengths_error
 from xmo.methods.resolve.scalar import length_term, scalar_inputs
+from xmo.methods.surfaces import SURFACES
 from xmo.physics.sublayer.depth import DEFAULT_TOP, SPACING_RULES
 from xmo.physics.sublayer.harman2007 import HarmanFinnigan
 
@@ -26,6 +27,7 @@ _GIVEN_LENGTHS = (
     "sublayer_height",
 )
 _OF_LATENT = {"penman_monteith": ("surface_conductance",), "fitted": ("shortwave_in", "ppfd")}
+_LENGTH = "... m"
 _SURFACE_HUMIDITY = ("surface_specific_humidity", "surface_relative_humidity")
 
 
@@ -34,125 +36,139 @@ def geometry_names(config: Configuration) -> list[str]:
     names = list(_GIVEN_LENGTHS)
     if config.heat_model is not None or not config.from_surface:
         names = [name for name in names if name not in ("roughness_length_heat", "kb_inverse")]
-    if config.top != DEFAULT_TOP or config.surface != "land":
+    if config.top != DEFAULT_TOP or not config.surface.has_canopy:
         names.remove("sublayer_height")
-    if config.surface != "land":
-        return [*names, *["sea_ice_fraction"] * (config.surface == "sea_ice")]
-    return [*names, "canopy_height", *["leaf_area_index"] * ("leaf_area_index" in canopy_needs(config))]
+    needed = canopy_needs(config) if config.surface.has_canopy else {}
+    return list(dict.fromkeys([*names, *config.surface.inputs, *needed]))
 
 
-def canopy_needs(config: Configuration) -> dict[str, str]:
+def canopy_needs(config: Configuration) -> dict[str, Keyword]:
     """The canopy's properties that the chosen models cannot do without, and the option that asks for each."""
     both = ("canopy_height", "leaf_area_index")
-    needs: dict[str, str] = {}
+    needs: dict[str, Keyword] = {}
     if config.heat_model is not None:
-        needs |= dict.fromkeys(config.heat_model.needs, f"kb_inverse={config.heat_model.name!r}")
+        needs |= dict.fromkeys(config.heat_model.needs, Keyword("kb_inverse", config.heat_model.name))
     if config.roughness.needs_leaf_area:
-        needs |= dict.fromkeys(both, f"roughness={config.roughness.name!r}")
+        needs |= dict.fromkeys(both, Keyword("roughness", config.roughness.name))
     if isinstance(config.correction, HarmanFinnigan):
-        needs |= dict.fromkeys(both, "rsl='harman2007'")
+        needs |= dict.fromkeys(both, Keyword("rsl", config.correction.name))
     return needs
 
 
+def lacking_canopy(call: Call) -> Iterator[XmoError]:
+    """What the chosen models need to know of the canopy, and is not there."""
+    inputs, config = call.source, call.config
+    needs = canopy_needs(config)
+    for name, option in needs.items():
+        if name not in inputs:
+            yield absent(name, phrase(", which {} needs", option))
+    if config.top in SPACING_RULES and "element_spacing" not in call.keywords:
+        text = "no spacing of the trees or houses for {sublayer_height=}. Pass {element_spacing=}."
+        yield XmoError(text, sublayer_height=config.top, element_spacing=_LENGTH, missing=["element_spacing"])
+    by_canopy = (
+        config.correction is not None and config.top not in SPACING_RULES and "canopy_height" not in needs
+    )
+    if by_canopy and "canopy_height" not in inputs and "sublayer_height" not in inputs:
+        fix = phrase("{} or {}", Keyword("canopy_height", _LENGTH), Keyword("sublayer_height", _LENGTH))
+        yield absent("canopy_height", phrase(", from which {rsl=} takes the sublayer's depth"), fix)
+
+
+def _has_wind_vector(inputs: Inputs) -> bool:
+    return "eastward_wind" in inputs and "northward_wind" in inputs
+
+
 def _names(inputs: Inputs, config: Configuration) -> list[str]:
-    names = [
-        *quantities.WIND_INPUTS,
-        "air_temperature",
-        *quantities.PRESSURE_INPUTS,
-        *HUMIDITY,
-        *geometry_names(config),
-    ]
-    names += ["measurement_height", *SENSOR_HEIGHTS, *["height"] * (inputs.vertical is not None)]
-    if config.method == "bulk":
-        names += (
-            quantities.SURFACE_TEMPERATURE_INPUTS if "longwave_out" in inputs else ["surface_temperature"]
-        )
-        names += _SURFACE_HUMIDITY
-    if config.method == "flux":
+    names = list(quantities.WIND_INPUTS) if _has_wind_vector(inputs) else ["wind_speed"]
+    names += ["air_temperature", *quantities.PRESSURE_INPUTS, *HUMIDITY, *geometry_names(config)]
+    names += ["measurement_height", *SENSOR_HEIGHTS, *inputs.levels]
+    if config.method.takes_surface_temperature:
+        names += [*quantities.surface_temperature_inputs(inputs), *_SURFACE_HUMIDITY]
+    if config.method.given_flux:
         names.append("sensible_heat_flux")
     if config.latent in FROM_ENERGY:
-        names += [
-            *quantities.net_radiation_inputs(inputs),
-            "ground_heat_flux",
-            *_OF_LATENT.get(config.latent, ()),
-        ]
-    if not ("eastward_wind" in inputs and "northward_wind" in inputs):
-        names = [name for name in names if name not in quantities.WIND_INPUTS[1:]]
-    return names + ["boundary_layer_height"] * (config.gustiness is not None)
+        names += [*quantities.net_radiation_inputs(inputs), "ground_heat_flux"]
+        names += _OF_LATENT.get(config.latent, ())
+    if config.gustiness is not None:
+        names.append("boundary_layer_height")
+    return names
 
 
-def _lacking(
-    inputs: Inputs, config: Configuration, extras: Mapping[str, Any], needs_roughness: bool
-) -> list[str]:
-    """A sentence for each input that is not there."""
-    profile, single_wind, lacking = (
-        sensor_heights.on_levels(inputs, ("air_temperature",)),
-        sensor_heights.single_wind(inputs, config),
-        [],
-    )
+def _lacking_layer(call: Call) -> Iterator[XmoError]:
+    """The wind, and what says how the layer is heated."""
+    inputs, method = call.source, call.config.method
+    profile = sensor_heights.on_levels(inputs, ("air_temperature",))
+    if "wind_speed" not in inputs and not _has_wind_vector(inputs):
+        parts = (Keyword(name, ...) for name in quantities.WIND_INPUTS)
+        yield absent("wind_speed", fix=phrase("{}, or {} and {} together", *parts))
+    if "air_temperature" not in inputs:
+        yield absent("air_temperature")
+    if (
+        method.takes_surface_temperature
+        and "surface_temperature" not in inputs
+        and "longwave_out" not in inputs
+    ):
+        fix = phrase(
+            "{}, or {} to derive it", Keyword("surface_temperature", ...), Keyword("longwave_out", ...)
+        )
+        if profile:
+            text = ". This Dataset has temperature at {}, so {method=} would work"
+            fix += phrase(text, sensor_heights.listed(inputs), method="gradient")
+        yield absent("surface_temperature", fix=fix)
+    if method.given_flux and "sensible_heat_flux" not in inputs:
+        yield absent("sensible_heat_flux", phrase(", which {method=} starts from", method=method.name))
+    if not method.from_surface and not profile and "air_temperature" in inputs:
+        yield XmoError(
+            "air temperature at one level only. {method=} needs it on a 'height' dimension, which {} makes. With a "
+            "surface temperature, {} works.",
+            Advice("xmo.open_tower(..., heights=...) or xarray.concat", Keyword("heights")),
+            Keyword("method", "bulk"),
+            method=method.name,
+            missing=["height"],
+        )
 
-    def need(*names: str, why: str = "", fix: str = "") -> None:
-        if not any(name in inputs for name in names):
-            lacking.append(
-                f"no {names[0].replace('_', ' ')}{why}. Pass {names[0]}={fix or '... to say where it is'}."
+
+def _lacking_geometry(call: Call) -> Iterator[XmoError]:
+    inputs, config = call.source, call.config
+    single_wind = sensor_heights.single_wind(inputs, config)
+    unplaced = [Keyword(name) for name in SENSOR_HEIGHTS[: 1 + config.from_surface] if name not in inputs]
+    if single_wind and unplaced and "measurement_height" not in inputs:
+        which = "the height above the ground"
+        if inputs.vertical:
+            which = f"one of the levels ({sensor_heights.listed(inputs)})"
+        fix = phrase(
+            "{}, {}, or {}", Keyword("measurement_height", _LENGTH), which, Message(" and ").join(unplaced)
+        )
+        yield absent("measurement_height", fix=fix)
+    unknown = "roughness_length" not in inputs and "canopy_height" not in inputs
+    if unknown and config.surface.has_canopy and (single_wind or config.shifted):
+        bare = [Keyword("surface", name) for name, surface in SURFACES.items() if not surface.has_canopy]
+        lengths = (Keyword(name, _LENGTH) for name in ("roughness_length", "canopy_height"))
+        fix = phrase("{}, or {} to derive it, or {}", *lengths, Message(" or ").join(bare))
+        yield absent("roughness_length", fix=fix)
+    yield from lacking_canopy(call)
+
+
+def _lacking_energy(inputs: Inputs, latent: str) -> Iterator[XmoError]:
+    """What a latent heat flux from the available energy needs."""
+    fixes: dict[str, str] = {}
+    if latent == "penman_monteith":
+        fixes["surface_conductance"] = phrase(
+            '{surface_conductance=}, such as "0.01 m/s" for well-watered grass', surface_conductance="... m/s"
+        )
+        if not any(name in inputs for name in HUMIDITY):
+            fixes[HUMIDITY[0]] = phrase(
+                "{}, or another measure of the air's humidity", Keyword(HUMIDITY[0], ...)
             )
-
-    if not ("eastward_wind" in inputs and "northward_wind" in inputs):
-        need("wind_speed", fix="..., or eastward_wind=... and northward_wind=... together")
-    need("air_temperature")
-    if config.method == "bulk":
-        hint = (
-            f'. This Dataset has temperature at {sensor_heights.listed(inputs)}, so method="gradient" would work'
-            if profile
-            else ""
-        )
-        need("surface_temperature", "longwave_out", fix=f"..., or longwave_out=... to derive it{hint}")
-    elif config.method == "flux":
-        need("sensible_heat_flux", why=", which method='flux' starts from")
-    elif not profile and "air_temperature" in inputs:
-        lacking.append(
-            f"air temperature at one level only. method={config.method!r} needs it on a 'height' dimension, which "
-            "xmo.open_tower(..., heights=...) or xarray.concat makes. With a surface temperature, method='bulk' works."
-        )
-    unplaced = [
-        name for name in SENSOR_HEIGHTS[: 1 + config.from_surface] if single_wind and name not in inputs
-    ]
-    if unplaced and "measurement_height" not in inputs:
-        fix = (
-            f"one of the levels ({sensor_heights.listed(inputs)})"
-            if inputs.vertical
-            else "the height above the ground"
-        )
-        lacking.append(
-            f'no measurement height. Pass measurement_height="... m", {fix}, or {"= and ".join(unplaced)}=.'
-        )
-    if needs_roughness and config.surface == "land" and (single_wind or config.shifted):
-        fix = '"... m", or canopy_height="... m" to derive it, or surface="ocean" or "sea_ice"'
-        need("roughness_length", "canopy_height", fix=fix)
-    needs, why = canopy_needs(config), f" for latent={config.latent!r}"
-    for name, option in needs.items():
-        need(name, why=f", which {option} needs")
-    if config.top in SPACING_RULES:
-        if "element_spacing" not in extras:
-            lacking.append(
-                f'no spacing of the trees or houses for sublayer_height={config.top!r}. Pass element_spacing="... m".'
-            )
-    elif config.correction is not None and "canopy_height" not in needs and "sublayer_height" not in inputs:
-        need(
-            "canopy_height",
-            why=", from which rsl= takes the sublayer's depth",
-            fix='"... m", or sublayer_height="... m"',
-        )
-    if config.latent == "penman_monteith":
-        need("surface_conductance", why=why, fix='"... m/s", such as "0.01 m/s" for well-watered grass')
-        need(*HUMIDITY, why=why, fix="..., or another measure of the air's humidity")
-    if config.latent == "fitted":
-        need("net_radiation", *_OF_LATENT["fitted"], why=why, fix="..., or shortwave_in=...")
-    elif config.latent in FROM_ENERGY:
+    if latent != "fitted":
         if not quantities.net_radiation_inputs(inputs):
-            need("net_radiation", why=why, fix=quantities.NET_RADIATION_FIX)
-        need("ground_heat_flux", why=why, fix='..., or "0 W/m^2" to neglect it')
-    return lacking
+            fixes["net_radiation"] = quantities.NET_RADIATION_FIX
+        fixes["ground_heat_flux"] = quantities.GROUND_HEAT_FIX
+    elif not any(name in inputs for name in _OF_LATENT[latent]):
+        fixes["net_radiation"] = phrase(
+            "{net_radiation=}, or {shortwave_in=}", net_radiation=..., shortwave_in=...
+        )
+    why = phrase(" for {latent=}", latent=latent)
+    return (absent(name, why, fix) for name, fix in fixes.items() if name not in inputs)
 
 
 def check_clearance(found: Mapping[str, Input], config: Configuration, names: tuple[str, ...]) -> None:
@@ -188,28 +204,30 @@ def has_vapor(found: Mapping[str, Input], config: Configuration) -> bool:
     """Whether humidity is known at both ends of the layer."""
     moist = [found[name] for name in HUMIDITY if name in found]
     if config.from_surface:
-        wet = config.surface in SATURATION or any(name in found for name in _SURFACE_HUMIDITY)
-        return bool(moist) and wet and config.method == "bulk"
+        wet = config.surface.saturation is not None or any(name in found for name in _SURFACE_HUMIDITY)
+        return bool(moist) and wet and config.method.takes_surface_temperature
     height = found.get("humidity_height")
     single = height is not None and sensor_heights.count(height) == 1 and is_everywhere(height)
     return not single and any(item.core is not None for item in moist)
 
 
-def collect(
-    inputs: Inputs, config: Configuration, extras: Mapping[str, Any], doing: str, needs_roughness: bool
-) -> dict[str, Input]:
-    """The inputs of a kernel. One error reports all that are missing or unreadable."""
+def collect(call: Call, what: str) -> dict[str, Input]:
+    """The inputs of a kernel that computes `what`. One error reports all that are missing or unreadable."""
+    config, inputs, extras = call.config, call.source, call.keywords
     if isinstance(config.correction, HarmanFinnigan) and (
         given := [name for name in _GIVEN_LENGTHS if name in inputs]
     ):
         raise own_lengths_error(given)
-    found = inputs.collect(_names(inputs, config), doing, _lacking(inputs, config, extras, needs_roughness))
-    found |= scalar_inputs(inputs, config, extras)
+    lacking = [*_lacking_layer(call), *_lacking_geometry(call)]
+    if config.latent in FROM_ENERGY:
+        lacking += _lacking_energy(inputs, config.latent)
+    lacking = [problem for problem in lacking if call.waived.isdisjoint(problem.missing)]
+    found = inputs.collect(_names(inputs, config), f"compute {config.method.name} {what}", lacking)
+    found |= scalar_inputs(call)
     if "element_spacing" in extras:
         if config.top not in SPACING_RULES:
-            raise XmoError(
-                f"element_spacing= serves sublayer_height={' or '.join(map(repr, SPACING_RULES))}. Pass one."
-            )
+            text = "{element_spacing=} serves {sublayer_height=}{}. Pass one."
+            raise XmoError(text, " or ".join(map(repr, SPACING_RULES)))
         found["element_spacing"] = inputs.read(length_term("element_spacing"), extras["element_spacing"])
     sensor_heights.check(found, inputs, config)
     used = SENSOR_HEIGHTS[:2] + (
@@ -218,21 +236,27 @@ def collect(
     check_clearance(found, config, used)
     if config.gustiness is not None and not sensor_heights.single_wind(inputs, config):
         raise XmoError(
-            "gustiness= adds to the wind at one level, not to a difference. Pass one wind_height, or leave it out."
+            phrase(
+                "{gustiness=} adds to the wind at one level, not to a difference. Pass one wind_height, or leave it "
+                "out."
+            )
         )
-    if config.latent in ("evaporation", "sublimation", "bowen") and not has_vapor(found, config):
+    if config.latent in FROM_HUMIDITY and not has_vapor(found, config):
         raise XmoError(
-            f"latent={config.latent!r} needs the humidity of the air and of the surface "
-            "(surface_relative_humidity= or surface_specific_humidity=), or humidity on levels. "
-            "Without those, latent='fitted', 'penman_monteith' or 'residual' may serve."
+            "{latent=} needs the humidity of the air and of the surface ({surface_relative_humidity=} or "
+            "{surface_specific_humidity=}), or humidity on levels. Without those, {}, 'penman_monteith' or "
+            "'residual' may serve.",
+            Keyword("latent", "fitted"),
+            latent=config.latent,
         )
     if "surface_conductance" in inputs.keywords and config.latent != "penman_monteith":
-        raise XmoError(
-            "surface_conductance= serves latent='penman_monteith'. Pass that too, or leave it out."
-        )
+        text = "{surface_conductance=} serves {latent=}. Pass that too, or leave it out."
+        raise XmoError(text, latent="penman_monteith")
     if "emissivity" in inputs.keywords and "longwave_out" in found and "longwave_in" not in found:
         warn(
-            "emissivity= has no effect without longwave_in: the reflected radiation is unknown, so the surface is "
-            "taken as black. Pass longwave_in=..., or surface_temperature=... from your own estimate."
+            "{emissivity=} has no effect without longwave_in: the reflected radiation is unknown, so the surface is "
+            "taken as black. Pass {longwave_in=}, or {surface_temperature=} from your own estimate.",
+            longwave_in=...,
+            surface_temperature=...,
         )
     return found | layout_input(inputs, found)

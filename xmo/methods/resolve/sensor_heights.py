@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from xmo.errors import XmoError, warn
+from xmo.errors import Keyword, XmoError, warn
 from xmo.labelled import units
 from xmo.labelled.inputs import KEYWORD, Input, Inputs
 from xmo.labelled.variables import strip
@@ -59,8 +59,9 @@ def warn_if_outranked(inputs: Inputs) -> None:
     own = SENSOR_HEIGHTS[:2]
     if "measurement_height" in inputs.keywords and all(n in inputs and n not in inputs.keywords for n in own):
         warn(
-            f"measurement_height= does not apply to wind or temperature, as the Dataset has a {' and a '.join(own)}. "
-            "Pass those keywords to replace them."
+            "{measurement_height=} does not apply to wind or temperature, as the Dataset has a {}. Pass those "
+            "keywords to replace them.",
+            " and a ".join(own),
         )
 
 
@@ -82,8 +83,12 @@ def check_selected_level(found: Mapping[str, Input], inputs: Inputs) -> None:
     if apart.any():
         z, stated = (x.set_dims(apart.sizes).values[apart.values].flat[0] for x in (level, given[0].si))
         raise XmoError(
-            f"The Dataset holds the level at {z:g} m of a profile, but its {given[0].source} is {stated:g} m. "
-            'Pass measurement_height="height" to use that level, or drop the coordinate with .drop_vars("height").'
+            "The Dataset holds the level at {:g} m of a profile, but its {} is {:g} m. Pass {measurement_height=} "
+            'to use that level, or drop the coordinate with .drop_vars("height").',
+            z,
+            given[0].source,
+            stated,
+            measurement_height="height",
         )
 
 
@@ -114,23 +119,20 @@ def check(found: Mapping[str, Input], inputs: Inputs, config: Configuration) -> 
             continue
         name, number = given[0].term.name, count(given[0])
         fewest = 1 if config.from_surface or sensor in ("wind", "humidity") else 2
-        most = 1 if config.from_surface or not layered else 2 if config.method == "gradient" else np.inf
+        most = config.method.levels if layered else 1
         if not fewest <= number <= most and (
             layered or sensor == "wind" or name == own or config.from_surface
         ):
-            wanted = (
-                "one height"
-                if most == 1
-                else 'two heights, as in ["2 m", "10 m"]'
-                if most == 2
-                else "several heights"
+            wanted = {1.0: "one height", 2.0: 'two heights, as in ["2 m", "10 m"]'}.get(
+                most, "several heights"
             )
             where = "" if layered else f", as {present[0].source} has no levels"
-            raise XmoError(f"With method={config.method!r}, {name}= takes {wanted}{where}; got {number}.")
+            text = "With {method=}, {} takes {}{}; got {}."
+            raise XmoError(text, Keyword(name), wanted, where, number, method=config.method.name)
         if (heights := given[0].fixed) is None:
             continue
         if len(set(heights)) < len(heights):
-            raise XmoError(f"{name}= lists a height twice: {given[0].source}.")
+            raise XmoError("{} lists a height twice: {}.", Keyword(name), given[0].source)
         for height in heights if layered else ():
             if levels is not None and not sensors.same_level(levels, height).any():
                 raise XmoError(

@@ -52,7 +52,8 @@ def is_linear(half: Half | None) -> bool:
 
 def refuse_unless(usable: bool, scheme: Scheme, functions: Functions, needs: str) -> None:
     if not usable:
-        raise XmoError(f"scheme={scheme.name!r} cannot use the functions {functions.name}: it needs {needs}.")
+        text = "{scheme=} cannot use the functions {}: it needs {}."
+        raise XmoError(text, functions.name, needs, scheme=scheme.name)
 
 
 def linear_terms(profile: IntegratedProfile, layer: Layer) -> tuple[Array, Array]:

@@ -78,6 +78,13 @@ TOP_RULES: dict[str, Callable[[Array, Array, Array, Array], Array]] = {
     "garratt1980": lambda h, d, z0, spacing: 3 * spacing,
     "cellier1992": lambda h, d, z0, spacing: 4 * spacing + d,
 }
+TOP_SOURCES = {
+    "verhoef1997": "Verhoef et al. (1997), for the top of the sublayer",
+    "graefe2004": "Graefe (2004), for the top of the sublayer",
+    "kuparinen2007": "Kuparinen et al. (2007), for the top of the sublayer",
+    "garratt1980": "Garratt (1980), for the top of the sublayer",
+    "cellier1992": "Cellier and Brunet (1992), for the top of the sublayer",
+}
 SPACING_RULES = ("garratt1980", "cellier1992")
 #: Z* over the canopy height, unless told otherwise.
 DEFAULT_TOP = 2.0

@@ -12,7 +12,7 @@ from xmo.physics.sublayer.base import THINNEST, corrected
 from xmo.physics.sublayer.depth import MovingTop, MovingTopProfile
 from xmo.physics.sublayer.harman2007 import HarmanFinnigan
 from xmo.physics.sublayer.harman_table import TabulatedCanopyProfile
-from xmo.physics.surface import kb_inverse, roughness
+from xmo.physics.surface.covers import Cover
 from xmo.physics.surface.kb_inverse import Flow, HeatRoughness
 
 Quantity = Literal["wind", "heat", "vapor", "scalar"]
@@ -39,7 +39,7 @@ class Surface(PerRecord):
     roughness_heat: Array | None = None
     roughness_vapor: Array | None = None
     kb_inverse: Array | None = None
-    kind: str = "land"
+    cover: Cover
     heat_model: HeatRoughness | None = None
     correction: Correction | None = None
     moving_top: MovingTop | None = None
@@ -48,7 +48,7 @@ class Surface(PerRecord):
 
     @property
     def depends_on_flow(self) -> bool:
-        return self.kind == "ocean" or self.heat_model is not None
+        return self.cover.depends_on_flow or self.heat_model is not None
 
     @property
     def depends_on_stability(self) -> bool:
@@ -58,7 +58,7 @@ class Surface(PerRecord):
 
     def flow(self, friction_velocity: Array, temperature_scale: Array) -> Flow:
         speed = np.maximum(friction_velocity, SLOWEST)
-        z0m = fill(self.roughness, roughness.ocean(speed)) if self.kind == "ocean" else self.roughness
+        z0m = self.cover.momentum(self.roughness, speed)
         return Flow(speed, temperature_scale, z0m, self.canopy, self.leaf_area)
 
     def in_flow(self, friction_velocity: Array, temperature_scale: Array) -> "Surface":
@@ -72,12 +72,8 @@ class Surface(PerRecord):
         heat: Array | None
         if self.heat_model is not None:
             heat, vapor = length(self.heat_model.heat(flow)), length(self.heat_model.vapor(flow))
-        elif self.kind == "ocean":
-            heat, vapor = roughness.ocean_scalars(flow.friction_velocity)
-        elif self.kind == "sea_ice":
-            heat, vapor = np.full(1, roughness.SEA_ICE, z0m.dtype), None
         else:
-            heat, vapor = length(np.full(1, kb_inverse.DEFAULT, z0m.dtype)), None
+            heat, vapor = self.cover.scalars(flow)
         given = first_known(self.roughness_heat, length(self.kb_inverse))
         vapor = None if vapor is None else first_known(given, vapor)
         return replace(self, roughness=z0m, roughness_heat=first_known(given, heat), roughness_vapor=vapor)

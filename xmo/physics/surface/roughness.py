@@ -1,4 +1,4 @@
-"""Roughness lengths and the displacement height, of canopies, the sea and sea ice. Lengths are in metres."""
+"""Roughness lengths and the displacement height, of canopies and sea ice. Lengths are in metres."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Literal
@@ -6,7 +6,6 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from xmo.errors import check_parameters
-from xmo.physics.air import GRAVITY, VISCOSITY
 from xmo.physics.arrays import Array
 
 #: z0m of bare soil, below which no canopy model goes.
@@ -83,17 +82,6 @@ class Choudhury1988(CanopyRoughness):
 
 RoughnessName = Literal["proportional", "raupach1994", "choudhury1988"]
 CANOPY_MODELS = {model.name: model for model in (Proportional(), Raupach1994(), Choudhury1988())}
-
-
-def ocean(friction_velocity: Array) -> Array:
-    """z0m of the sea: smooth flow and Charnock's relation, with the constants of ECMWF's IFS."""
-    return 0.11 * VISCOSITY / friction_velocity + 0.018 / GRAVITY * np.square(friction_velocity)
-
-
-def ocean_scalars(friction_velocity: Array) -> tuple[Array, Array]:
-    """z0h and z0q of the sea, as in the IFS."""
-    viscous = VISCOSITY / friction_velocity
-    return 0.40 * viscous, 0.62 * viscous
 
 
 def sea_ice(concentration: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,9 +17,9 @@ from xmo.labelled.results import ROLE
 from xmo.labelled.series import per_tower
 from xmo.labelled.variables import strip
 from xmo.labelled.vocabulary import GAP_FILLED_SUFFIX, OBSERVED, SENSOR_HEIGHTS
-from xmo.methods.configuration import Configuration, configure
+from xmo.methods.configuration import Configuration
+from xmo.methods.resolve.call import Call
 from xmo.methods.resolve.required import geometry_names
-from xmo.methods.resolve.scalar import EXTRA_KEYWORDS
 from xmo.physics.arrays import Array
 from xmo.validation.audit import checks
 from xmo.validation.audit.finding import FAULT, Finding
@@ -88,12 +88,9 @@ def _position(ds: xr.Dataset) -> dict[str, Input]:
     return found
 
 
-def resolve(ds: xr.Dataset, keywords: Mapping[str, Any]) -> Job:
+def resolve(call: Call) -> Job:
     """Find the inputs. One that cannot be read is a finding, unless a keyword names it."""
-    ignored = (*EXTRA_KEYWORDS, "calibration", "uncertainty")
-    keywords = {name: value for name, value in keywords.items() if value is not None}
-    config = configure(keywords, ds.variables.__contains__)
-    source = Inputs(ds, {name: value for name, value in keywords.items() if name not in ignored})
+    config, source = call.config, call.source
     clock = clock_of(source.ds, "audit")
     if not len(clock.times):
         raise XmoError(f"Cannot audit: the Dataset has no records along {clock.dim!r}.")
@@ -103,7 +100,7 @@ def resolve(ds: xr.Dataset, keywords: Mapping[str, Any]) -> Job:
             if (item := source.find(name)) is not None and ROLE not in item.variable.attrs:
                 found[name] = item
         except XmoError as error:
-            if name in keywords:
+            if name in source.keywords:
                 raise
             unreadable[name] = Message(error)
     if "height" not in found:
@@ -129,9 +126,9 @@ def resolve(ds: xr.Dataset, keywords: Mapping[str, Any]) -> Job:
     return Job(source, found, clock.dim, Auditor(config, sources), unreadable)
 
 
-def audit(ds: xr.Dataset, keywords: Mapping[str, Any], *, keeps_advice: bool = False) -> xr.Dataset:
+def audit(call: Call, *, keeps_advice: bool = False) -> xr.Dataset:
     """See `ds.mo.audit`. With `keeps_advice` each message is still a `Message`, for the command line to word."""
-    job = resolve(ds, keywords)
+    job = resolve(call)
     outcomes = per_tower(job.auditor, job.inputs, job.time, {}).compute()
     ticks = civil_ticks(clock_of(job.source.ds, "audit").times)
     whole = ticks.min(), ticks.max(), 1.0

@@ -164,7 +164,7 @@ class Tower:
     @cached_property
     def on_land(self) -> bool:
         """False over the sea and ice, and where the stated roughness could be a lake's or a glacier's."""
-        return self.config.surface == "land" and not daily.typical(self.surface.roughness, 0.9) <= BARE_SOIL
+        return self.config.surface.has_canopy and not daily.typical(self.surface.roughness, 0.9) <= BARE_SOIL
 
     @property
     def shortwave(self) -> Array:

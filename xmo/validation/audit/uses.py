@@ -13,11 +13,13 @@ from xmo.errors import Advice, Message, XmoError, XmoWarning, phrase, warn
 from xmo.labelled.blockwise import Block
 from xmo.labelled.clock import DAY, civil_ticks, clock_of
 from xmo.labelled.inputs import Input
+from xmo.labelled.keywords import own_count
 from xmo.labelled.observations import as_input, selection
 from xmo.labelled.series import per_tower
 from xmo.labelled.vocabulary import HUMIDITY, OBSERVED
 from xmo.methods.label.provenance import recall
 from xmo.methods.read import quantities
+from xmo.methods.resolve.call import Call
 from xmo.physics.arrays import Array
 from xmo.validation.audit import checks
 from xmo.validation.audit.finding import FAULT
@@ -55,24 +57,24 @@ def _in_memory(inputs: Mapping[str, Input]) -> dict[str, Input]:
     return {name: item for name, item in inputs.items() if item.variable.chunks is None}
 
 
-def without_fault(ds: xr.Dataset, keywords: Mapping[str, Any]) -> xr.Variable:
+def without_fault(call: Call) -> xr.Variable:
     """True for the records in which the audit finds no fault. It is lazy if an input is."""
-    job = resolve(ds, keywords)
+    job = resolve(call)
     task = _Spoilt(replace(job.auditor, keeps_records=True))
-    sound = per_tower(task, job.inputs, job.time, {job.time: ds.sizes[job.time]}) == 0
+    sound = per_tower(task, job.inputs, job.time, {job.time: call.ds.sizes[job.time]}) == 0
     return sound.compute() if len(_in_memory(job.inputs)) == len(job.inputs) else sound
 
 
-def described_faults(ds: xr.Dataset, keywords: Mapping[str, Any]) -> tuple[str, ...]:
+def described_faults(call: Call) -> tuple[str, ...]:
     """The lines with which `describe` ends."""
     try:
-        job = resolve(ds, keywords)
+        job = resolve(call)
     except XmoError:  # describe says what is missing
         return ()
-    records = prod(_towers(job).values()) * ds.sizes[job.time]
+    records = prod(_towers(job).values()) * call.ds.sizes[job.time]
     if len(_in_memory(job.inputs)) < len(job.inputs) or records > _MOST_DESCRIBED:
         return (phrase("Not looked for, as the data are lazy or large. {} does that.", _AUDIT),)
-    found = audit(ds, keywords, keeps_advice=True)
+    found = audit(call, keeps_advice=True)
     faults = found.isel(finding=(found["severity"] == FAULT) & (found["check"] != "unreadable"))
     lines = [f"{subject}, {period}: " + message for _, subject, period, message in entries(faults)]
     doubts = int((found["severity"] != FAULT).sum())
@@ -144,19 +146,22 @@ def _at_towers(job: Job, where: xr.Variable, names: tuple[str, ...]) -> Iterator
         yield from (label + text for text in _gross_faults(job, _selected(job.inputs, place), own, names))
 
 
-def warn_of_gross_faults(
-    ds: xr.Dataset, keywords: Mapping[str, Any], where: Any, *, means: bool = True, energy: bool = False
-) -> bool:
+def warn_of_gross_faults(call: Call, where: Any, *, means: bool = True, energy: bool = False) -> bool:
     """Warn once of the faults in the measured fluxes, the `means` and the `energy` that make a score meaningless.
 
     Only data in memory are looked at, and of a long record only some days. Returns whether there were any.
     """
-    if not any(variable.ndim and variable.chunks is None for variable in ds.data_vars.variables.values()):
+    if not any(
+        variable.ndim and variable.chunks is None for variable in call.ds.data_vars.variables.values()
+    ):
         return False
-    energy = energy or keywords.get("latent") in ("residual", "fitted")
+    energy = energy or call.keywords.get("latent") in ("residual", "fitted")
     try:
-        with warnings.catch_warnings(action="ignore", category=XmoWarning):  # the call gives them itself
-            job, chosen = resolve(ds, keywords), selection(ds, where)
+        with (
+            own_count(),
+            warnings.catch_warnings(action="ignore", category=XmoWarning),
+        ):  # the call gives them
+            job, chosen = resolve(replace(call)), selection(call.ds, where)
     except XmoError:  # likewise
         return False
     if chosen is not None and chosen.chunks is not None:
@@ -171,16 +176,14 @@ def warn_of_gross_faults(
     return bool(messages)
 
 
-def warn_before_comparing(
-    ds: xr.Dataset, estimates: Any, keywords: Mapping[str, Any], where: Any, bowen: bool
-) -> bool:
+def warn_before_comparing(call: Call, estimates: Any, where: Any, bowen: bool) -> bool:
     """`warn_of_gross_faults`, with the means that the estimates were made from, if xmo made them."""
     try:
         made = recall(estimates, {}) if isinstance(estimates, xr.Dataset) else None
     except XmoError:
         made = None
-    options = {**(made or {}), **{name: value for name, value in keywords.items() if value is not None}}
-    return warn_of_gross_faults(ds, options, where, means=made is not None, energy=bowen)
+    whole = Call(call.ds, {**(made or {}), **call.keywords})
+    return warn_of_gross_faults(whole, where, means=made is not None, energy=bowen)
 
 
 def warn_of_opposite_signs(scores: xr.Dataset) -> None:

@@ -33,7 +33,8 @@ class Bootstrap:
 
     def __post_init__(self) -> None:
         if not isinstance(self.confidence, Real) or not 0 < self.confidence < 1:
-            raise XmoError(f"confidence= must lie between 0 and 1, such as 0.95; got {self.confidence!r}.")
+            text = "{confidence=} must lie between 0 and 1, such as 0.95; got {!r}."
+            raise XmoError(text, self.confidence)
         _check_whole("resamples", self.resamples, 20)
         _check_whole("seed", self.seed, 0)
         if self.block_days is not None:

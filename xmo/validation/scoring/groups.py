@@ -149,12 +149,12 @@ def _by_values(name: Hashable, variable: xr.Variable) -> Group:
         return _group(name, meanings if len(meanings) == levels.size else levels, codes, str(name))
     bins = f"Give bin edges, as in by={{{name!r}: [0, 1, 2]}}"
     if values.chunks is not None:
-        raise XmoError(
-            f"by={name!r} is lazy, so its values are not known. {bins}, or load it with ds[{name!r}].load()."
-        )
+        text = "{by=} is lazy, so its values are not known. {}, or load it with ds[{!r}].load()."
+        raise XmoError(text, bins, name, by=name)
     positions, labels = pd.factorize(values.values.ravel(), sort=True)
     if values.dtype.kind == "f" and labels.size > _MOST_LEVELS:
-        raise XmoError(f"by={name!r} has {labels.size} different values, too many for a group each. {bins}.")
+        text = "{by=} has {} different values, too many for a group each. {}."
+        raise XmoError(text, labels.size, bins, by=name)
     return _group(name, labels, xr.Variable(values.dims, positions.reshape(values.shape)), str(name))
 
 
@@ -170,8 +170,10 @@ def _variable(name: Any, inputs: Inputs, estimates: Any) -> xr.Variable:
             return on_records(ds, estimates[name], f"by={name!r}").variable
     known = [SITE, *_OF_WEATHER, *_OF_TIME]
     raise XmoError(
-        f"Unknown by={name!r}.{suggestion(name, [*known, *ds.variables])} The choices are "
-        f"{', '.join(map(repr, known))}, a variable, a DataArray, {{variable: bin edges}}, or a list of these."
+        "Unknown {by=}.{} The choices are {}, a variable, a DataArray, {{variable: bin edges}}, or a list of these.",
+        suggestion(name, [*known, *ds.variables]),
+        ", ".join(map(repr, known)),
+        by=name,
     )
 
 
@@ -209,7 +211,8 @@ def lay_out(
         elif not isinstance(key, str):
             _variable(key, inputs, estimates)
         elif key == SITE and pooled:
-            raise XmoError("by='site' keeps the sites apart and pooled=True joins them. Give only one.")
+            text = "{by=} keeps the sites apart and {pooled=} joins them. Give only one."
+            raise XmoError(text, by="site", pooled=True)
         elif key in ds.dims or (key == SITE and not (SITE in ds.variables and ds[SITE].ndim)):
             apart.add(key)
         elif key in _OF_TIME:

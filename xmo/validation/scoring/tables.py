@@ -100,6 +100,7 @@ def as_dataset(
     layout: Layout,
     coords: Mapping[Any, Any],
     attrs: Mapping[str, Any],
+    papers: Sequence[str],
 ) -> xr.Dataset:
     """Scores with their labels. Only a single tower's name is kept of the Dataset's scalar coordinates."""
     data = {
@@ -117,5 +118,5 @@ def as_dataset(
     }
     labels |= {group.labels.dims[0]: group.labels for group in layout.groups}
     alignment = {"alignment": inputs.ds.attrs[ALIGNMENT]} if ALIGNMENT in inputs.ds.attrs else {}
-    attrs = {**with_references(attrs, data), **alignment, **stored_attributes()}
+    attrs = {**with_references(attrs, papers, data), **alignment, **stored_attributes()}
     return xr.Dataset(data, labels | dict(coords), attrs)

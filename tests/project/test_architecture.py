@@ -23,7 +23,7 @@ from xmo.physics.surface import kb_inverse, roughness
 PACKAGE = Path(xmo.__file__).parent
 #: In each of these packages, a part may import those before it. Files that are not listed stand at "*".
 ORDERS = {
-    "xmo": "version errors physics literature labelled methods models calibration validation io plotting "
+    "xmo": "version errors physics literature labelled methods models audit calibration validation io plotting "
     "report accessor tutorial * cli __main__",
     "xmo.physics": "* similarity sublayer surface solver schemes exchange column mast footprint",
     "xmo.methods": "flux_methods configuration read surfaces keywords resolve label * column mast footprint",

@@ -52,7 +52,7 @@ class AuditMethods(Part):
         >>> [findings[name].values[0].item() for name in ("severity", "check", "variable")]
         ['fault', 'sign', 'sensible_heat_flux']
         """
-        from xmo.validation.audit.run import audit
+        from xmo.audit.run import audit
 
         note_use(inputs)  # one set of keywords serves `fluxes` too
         return audit(Call(self._ds, {"method": method, **inputs}))

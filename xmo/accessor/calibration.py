@@ -103,8 +103,8 @@ class CalibrationMethods(Part):
         >>> ds.mo.fluxes(calibration=fit).attrs["calibration"]
         'fitted to eddy covariance: roughness_length, kb_inverse'
         """
+        from xmo.audit.uses import warn_of_gross_faults
         from xmo.calibration import Settings, calibrate
-        from xmo.validation.audit.uses import warn_of_gross_faults
 
         call = Call(self._ds, {**not_default({"method": method}), **inputs})
         warn_of_gross_faults(call, where)

@@ -50,8 +50,8 @@ class SurfaceMethods(Part):
         >>> xmo.tutorial.open_dataset().mo.describe().runnable
         ['bulk', 'flux', 'observed']
         """
+        from xmo.audit.uses import described_faults
         from xmo.methods.describe import describe
-        from xmo.validation.audit.uses import described_faults
 
         call = Call(self._ds, inputs)
         return replace(describe(call), faults=described_faults(call))

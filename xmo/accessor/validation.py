@@ -111,8 +111,8 @@ class ValidationMethods(Part):
         >>> [scores[name].item() for name in ("n", "mae", "bias")]
         [2, 15.0, -5.0]
         """
+        from xmo.audit.uses import warn_before_comparing, warn_of_opposite_signs
         from xmo.validation.alignment.datasets import aligned
-        from xmo.validation.audit.uses import warn_before_comparing, warn_of_opposite_signs
         from xmo.validation.compare import compare
         from xmo.validation.scoring.bootstrap import Bootstrap
 

@@ -134,7 +134,7 @@ def audit(
     cluster: Running,
 ) -> None:
     """Look for faults in the data: signs, units, clocks, stuck sensors, offsets, heights."""
-    from xmo.validation.audit import run
+    from xmo.audit import run
 
     request, keywords = _request(files, reading, inputs, model)
     _check_outputs([(output, SUFFIXES)], request.paths, overwrite)

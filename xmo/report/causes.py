@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xmo.audit.tower import HEAT_CAPACITY
 from xmo.calibration.folds import BLOCK_DAYS, FOLDS, fold_labels
 from xmo.physics.arrays import Array, PerRecord, take
-from xmo.validation.audit.tower import HEAT_CAPACITY
 
 OFFSET, ROUGHNESS, KB, SEASON = "offset", "roughness", "kb_inverse", "season"
 _CONSTANTS = (ROUGHNESS, OFFSET, KB)

@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
+from xmo.audit.finding import FAULT, words
+from xmo.audit.result import FINDING, counted, entries
+from xmo.audit.uses import is_gross
 from xmo.calibration import is_network
 from xmo.plotting.style import FLUXES, MINUS, number
 from xmo.report import causes, verdict
 from xmo.report.tower import HEAT, Tower, best_of
 from xmo.report.verdict import Table
-from xmo.validation.audit.finding import FAULT, words
-from xmo.validation.audit.result import FINDING, counted, entries
-from xmo.validation.audit.uses import is_gross
 from xmo.validation.candidates import fits_itself
 from xmo.validation.evaluate import CANDIDATE
 

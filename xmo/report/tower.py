@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
+from xmo.audit.run import audit
 from xmo.calibration import calibrated_plan
 from xmo.errors import XmoError, XmoWarning
 from xmo.labelled.clock import clock_of, days
@@ -24,7 +25,6 @@ from xmo.methods.resolve.call import Call
 from xmo.plotting import style
 from xmo.report.causes import Causes, Records, causes
 from xmo.report.study import OTHER_ARGUMENTS, Study, rule_text
-from xmo.validation.audit.run import audit
 from xmo.validation.candidates import Entrants, Keywords, fits_itself
 from xmo.validation.evaluate import CANDIDATE, closed_call, estimate
 from xmo.validation.scoring.groups import SITE

@@ -9,6 +9,7 @@ import dask
 import numpy as np
 import xarray as xr
 
+from xmo.audit.uses import warn_of_gross_faults
 from xmo.errors import Advice, Message, XmoError, check_choice, set_message, warn
 from xmo.labelled import series
 from xmo.labelled.clock import clock_of, days
@@ -22,7 +23,6 @@ from xmo.methods.resolve.call import Call
 from xmo.validation import benchmarks as empirical
 from xmo.validation import candidates as entries
 from xmo.validation.alignment.datasets import aligned
-from xmo.validation.audit.uses import warn_of_gross_faults
 from xmo.validation.candidates import Candidate, CandidateError, Entrants
 from xmo.validation.closure import close_energy_balance
 from xmo.validation.compare import COUNTS, observation_attrs, observations_of

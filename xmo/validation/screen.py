@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xmo.audit.uses import without_fault
 from xmo.errors import Keyword, XmoError, check_choice, suggestion
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
@@ -24,7 +25,6 @@ from xmo.methods.flux_methods import METHODS
 from xmo.methods.resolve import required
 from xmo.methods.resolve.call import Call
 from xmo.physics.arrays import Array
-from xmo.validation.audit.uses import without_fault
 from xmo.validation.scoring.groups import SITE
 
 #: AmeriFlux's names for the quality classes, for Datasets that keep the network's names.

@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from xmo.audit import daily
+from xmo.audit.checks import units
+from xmo.audit.daily import only
+from xmo.audit.finding import DOUBT, FAULT, WHOLE, Finding
+from xmo.audit.tower import Tower
 from xmo.errors import Advice, Keyword, phrase
 from xmo.physics.arrays import Array, fill
-from xmo.validation.audit import daily
-from xmo.validation.audit.checks import units
-from xmo.validation.audit.daily import only
-from xmo.validation.audit.finding import DOUBT, FAULT, WHOLE, Finding
-from xmo.validation.audit.tower import Tower
 
 #: At nearly all towers z0m is at most 2.5 times the stated one, and in the roughest season at least a seventh of it.
 ROUGHER, SMOOTHER = 2.5, 7.0

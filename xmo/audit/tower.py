@@ -5,6 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from xmo.audit import daily
+from xmo.audit.daily import only
+from xmo.audit.finding import H
 from xmo.errors import Advice, Keyword, phrase
 from xmo.labelled.blockwise import Block
 from xmo.labelled.clock import DAY, HOUR, SECOND
@@ -18,9 +21,6 @@ from xmo.physics import air
 from xmo.physics.arrays import Array, fill, shared
 from xmo.physics.similarity.families import DEFAULT_FAMILY, FAMILIES
 from xmo.physics.surface.roughness import BARE_SOIL
-from xmo.validation.audit import daily
-from xmo.validation.audit.daily import only
-from xmo.validation.audit.finding import H
 
 #: The inputs that an instrument measures.
 MEASURED = tuple(

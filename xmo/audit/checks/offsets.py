@@ -10,14 +10,14 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from xmo.audit import daily
+from xmo.audit.daily import only
+from xmo.audit.finding import DOUBT, FAULT, WHOLE, Finding, H
+from xmo.audit.tower import ABSORBED, HEAT_CAPACITY, Tower
 from xmo.errors import phrase
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill
 from xmo.physics.offset import offset_at_zero_flux
-from xmo.validation.audit import daily
-from xmo.validation.audit.daily import only
-from xmo.validation.audit.finding import DOUBT, FAULT, WHOLE, Finding, H
-from xmo.validation.audit.tower import ABSORBED, HEAT_CAPACITY, Tower
 
 #: The least change of an offset that is reported: of the surface against the air (K), between levels (K), and of
 #: net radiation against its parts (W/m^2). Mowing, snow and wet soil make smaller ones.

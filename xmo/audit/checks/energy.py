@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xmo.audit import daily
+from xmo.audit.daily import only
+from xmo.audit.finding import DOUBT, FAULT, LE, Finding, H, words
+from xmo.audit.tower import DAYLIGHT, SUNNY, THAWED, WARM, Tower
 from xmo.physics.arrays import Array, fill
-from xmo.validation.audit import daily
-from xmo.validation.audit.daily import only
-from xmo.validation.audit.finding import DOUBT, FAULT, LE, Finding, H, words
-from xmo.validation.audit.tower import DAYLIGHT, SUNNY, THAWED, WARM, Tower
 
 #: (H + LE)/(Rn - G) by day: few towers lie outside the first range, and no working one outside the second.
 USUAL, POSSIBLE = (0.5, 1.25), (0.25, 1.8)

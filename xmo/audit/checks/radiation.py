@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xmo.audit import daily
+from xmo.audit.daily import Limit, only
+from xmo.audit.finding import DOUBT, FAULT, LE, Finding, H, words
+from xmo.audit.tower import DAYLIGHT, FROST_FREE, HIGH_SUN, KILOWATTS, NIGHT, SUNNY, THAWED, Tower
 from xmo.errors import phrase
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill
 from xmo.physics.surface.roughness import BARE_SOIL
-from xmo.validation.audit import daily
-from xmo.validation.audit.daily import Limit, only
-from xmo.validation.audit.finding import DOUBT, FAULT, LE, Finding, H, words
-from xmo.validation.audit.tower import DAYLIGHT, FROST_FREE, HIGH_SUN, KILOWATTS, NIGHT, SUNNY, THAWED, Tower
 
 # Radiation is in W/m^2. An emissivity here is longwave radiation over that of a black body as warm as the air.
 MELTING, NEAR_MELTING = air.STEFAN_BOLTZMANN * air.FREEZING**4, 12.0  # ice, within a pyrgeometer's error

@@ -5,16 +5,16 @@ from itertools import product
 
 import numpy as np
 
+from xmo.audit import daily
+from xmo.audit.finding import DOUBT, FAULT, LE, Finding, H, words
+from xmo.audit.result import counted
+from xmo.audit.tower import SCREEN, Tower
 from xmo.errors import phrase
 from xmo.labelled import units
 from xmo.labelled.vocabulary import HUMIDITY, OBSERVED, TERMS
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill
 from xmo.physics.exchange import plausibility
-from xmo.validation.audit import daily
-from xmo.validation.audit.finding import DOUBT, FAULT, LE, Finding, H, words
-from xmo.validation.audit.result import counted
-from xmo.validation.audit.tower import SCREEN, Tower
 
 CODES = (-9999, -6999, -999, 9999)
 #: Units of a file that opening it converts, and any code with them.

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xmo.audit import daily
+from xmo.audit.daily import Limit, only
+from xmo.audit.finding import FAULT, LE, Finding, H, words
+from xmo.audit.tower import DAYLIGHT, HIGH_SUN, KILOWATTS, WARM, Tower
 from xmo.errors import Advice, phrase
 from xmo.labelled import units
 from xmo.labelled.vocabulary import HUMIDITY, TERMS
 from xmo.methods.read import quantities
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill
-from xmo.validation.audit import daily
-from xmo.validation.audit.daily import Limit, only
-from xmo.validation.audit.finding import FAULT, LE, Finding, H, words
-from xmo.validation.audit.tower import DAYLIGHT, HIGH_SUN, KILOWATTS, WARM, Tower
 
 
 class Mistake(NamedTuple):

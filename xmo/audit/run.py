@@ -7,6 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from xmo.audit import checks
+from xmo.audit.finding import FAULT, Finding
+from xmo.audit.result import Row, as_findings
+from xmo.audit.tower import MEASURED, TICKS, Tower
 from xmo.errors import Advice, Message, XmoError
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
@@ -21,10 +25,6 @@ from xmo.methods.configuration import Configuration
 from xmo.methods.resolve.call import Call
 from xmo.methods.resolve.required import geometry_names
 from xmo.physics.arrays import Array
-from xmo.validation.audit import checks
-from xmo.validation.audit.finding import FAULT, Finding
-from xmo.validation.audit.result import Row, as_findings
-from xmo.validation.audit.tower import MEASURED, TICKS, Tower
 
 Check = Callable[[Tower], Iterable[Finding]]
 _HEIGHTS = ("height", "measurement_height", *SENSOR_HEIGHTS, "elevation", "emissivity")

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from xmo.audit import daily
+from xmo.audit.daily import only
+from xmo.audit.finding import DOUBT, FAULT, LE, WHOLE, Finding, H, words
+from xmo.audit.tower import DAYLIGHT, WARM, Tower
 from xmo.errors import phrase
 from xmo.physics.arrays import Array
-from xmo.validation.audit import daily
-from xmo.validation.audit.daily import only
-from xmo.validation.audit.finding import DOUBT, FAULT, LE, WHOLE, Finding, H, words
-from xmo.validation.audit.tower import DAYLIGHT, WARM, Tower
 
 SUNS = ("shortwave_in", "ppfd", "net_radiation")
 SURFACE = ("longwave_out", "surface_temperature")

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xmo
-from xmo.validation.audit import daily
-from xmo.validation.audit.checks.clock import equation_of_time
+from xmo.audit import daily
+from xmo.audit.checks.clock import equation_of_time
 
 U, T, USTAR, H, LE = (
     "wind_speed",

@@ -6,7 +6,7 @@ not blame other variables for it. The order below therefore runs from the crudes
 A "fault" is something that no working tower shows. A "doubt" is rare among working towers, but may be real.
 """
 
-from xmo.validation.audit.checks import clock, energy, offsets, radiation, roughness, sensors, signs, units
+from xmo.audit.checks import clock, energy, offsets, radiation, roughness, sensors, signs, units
 
 #: The faults that make a score meaningless, and that a few days of data suffice to show.
 GROSS = (

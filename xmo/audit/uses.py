@@ -9,6 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xmo.audit import checks
+from xmo.audit.finding import FAULT
+from xmo.audit.result import counted, entries
+from xmo.audit.run import Auditor, Job, Outcome, audit, resolve
+from xmo.audit.tower import TICKS
 from xmo.errors import Advice, Message, XmoError, XmoWarning, phrase, warn
 from xmo.labelled.blockwise import Block
 from xmo.labelled.clock import DAY, civil_ticks, clock_of
@@ -21,11 +26,6 @@ from xmo.methods.label.provenance import recall
 from xmo.methods.read import quantities
 from xmo.methods.resolve.call import Call
 from xmo.physics.arrays import Array
-from xmo.validation.audit import checks
-from xmo.validation.audit.finding import FAULT
-from xmo.validation.audit.result import counted, entries
-from xmo.validation.audit.run import Auditor, Job, Outcome, audit, resolve
-from xmo.validation.audit.tower import TICKS
 
 #: What similarity theory starts from, and what a residual or a closed balance takes too.
 _AIR = (*quantities.WIND_INPUTS, "air_temperature", "air_pressure", *HUMIDITY)

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xmo.audit import daily
+from xmo.audit.daily import Limit, only
+from xmo.audit.finding import DOUBT, FAULT, LE, Finding, H, words
+from xmo.audit.tower import NIGHT, SUNNY, Tower
 from xmo.physics.arrays import Array, fill
-from xmo.validation.audit import daily
-from xmo.validation.audit.daily import Limit, only
-from xmo.validation.audit.finding import DOUBT, FAULT, LE, Finding, H, words
-from xmo.validation.audit.tower import NIGHT, SUNNY, Tower
 
 # Fluxes and radiation are in W/m^2.
 SPIKE = 1500.0  # more than the sun supplies

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xmo.audit.finding import DOUBT, FAULT
 from xmo.labelled.matching import site_of
 from xmo.labelled.results import stored_attributes
 from xmo.physics.arrays import Array
-from xmo.validation.audit.finding import DOUBT, FAULT
 
 FINDING = "finding"
 _WIDTH = 110

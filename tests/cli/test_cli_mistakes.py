@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 from xmo.cli import commands, options
-from xmo.cli.messages import for_shell
 from xmo.io.options import ReaderKeywords
 from xmo.methods.keywords import FluxKeywords
 
@@ -112,18 +111,8 @@ def test_a_fault_of_xmo_has_its_own_exit_code_and_a_traceback_on_request(run, mo
         run("demo")
 
 
-@pytest.mark.parametrize(
-    ("python", "shell"),
-    [
-        ('Pass method="gradient" or gap_filled=True.', "Pass --method gradient or --gap-filled."),
-        ("In keep=, 'time=3' is no column", "In --keep, 'time=3' is no column"),
-        ("time={'year': 2020, 'doy': 'DOY'}", "--time year=2020,doy=DOY"),
-        ("time_format='%d/%m/%Y %H:%M'", "--time-format '%d/%m/%Y %H:%M'"),
-        ("There is no file runs/method=a.csv", "There is no file runs/method=a.csv"),
-    ],
-)
-def test_keywords_in_messages_become_options(python, shell):
-    assert for_shell(python) == shell
+def test_a_users_own_text_is_never_reworded(run):
+    assert "There is no file runs/method='a'.csv" in run("describe", "runs/method='a'.csv", code=1).err
 
 
 def test_every_keyword_of_the_readers_and_of_fluxes_is_an_option():

@@ -36,6 +36,7 @@ class PlainKeywords(TypedDict, total=False):
     dew_point: Value
     vapor_mole_fraction: Value
     surface_temperature: Value
+    water_temperature: Value
     longwave_out: Value
     longwave_in: Value
     emissivity: Value
@@ -49,6 +50,7 @@ class PlainKeywords(TypedDict, total=False):
     net_radiation: Value
     ground_heat_flux: Value
     precipitation: Value
+    soil_water_content: Value
     height: Value
     measurement_height: Heights
     wind_height: Heights
@@ -61,6 +63,8 @@ class PlainKeywords(TypedDict, total=False):
     roughness_length_heat: Value
     boundary_layer_height: Value
     elevation: Value
+    snow_depth: Value
+    crosswind_deviation: Value
     friction_velocity: Value
     sensible_heat_flux: Value
     latent_heat_flux: Value

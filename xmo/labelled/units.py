@@ -50,6 +50,7 @@ PRECIPITATION = Kind("precipitation", "mm", ("mm",), alternatives=("kg/m^2", "mm
 ANGLE = Kind("angle", "degree", ("degree",), symbols="deg.*|rad.*")
 FRACTION = Kind("fraction", "1", ("%", "1"), symbols="percent")
 MASS_RATIO = Kind("mass ratio", "1", ("g/kg", "kg/kg"), symbols="percent|[kmu]?g|.*gram")
+VOLUME_RATIO = Kind("volume fraction", "1", ("%", "m^3/m^3"), symbols="percent|c?m|(centi)?meter")
 MOLE_RATIO = Kind("mole fraction", "1", ("umol/mol",), symbols="[munp]?mol|.*mole")
 VAPOR_RATIO = Kind("mole fraction of vapour", "1", ("mmol/mol", "mol/mol"), symbols=MOLE_RATIO.symbols)
 NUMBER = Kind("pure number", "1", ("1",), bare=True, symbols="percent|m|meter")

@@ -23,7 +23,10 @@ from xmo.physics.surface.geometry import TYPICAL, Quantity, Surface
 DEFAULT_BOUNDARY_LAYER = 1000.0
 #: A wind, or a difference in wind, below this (m/s) is rounding error.
 CALM = 1e-6
+#: The name in a block of an LE that a calibration has estimated. It serves where no other is had.
+ESTIMATED_LATENT = "estimated latent_heat_flux"
 _ENERGY = (
+    ESTIMATED_LATENT,
     "net_radiation",
     *quantities.RADIATION_PARTS,
     "ground_heat_flux",

@@ -1,5 +1,6 @@
 """Boosted regression trees: scikit-learn's, seeded and on one thread, so that a fit can be repeated to the bit."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -8,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from xmo.physics.arrays import Array
+
+#: scikit-learn swaps the process's warning filters while it works. Two threads in it at once would lose the user's.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @cache
@@ -58,11 +62,11 @@ class Trees:
             early_stopping=False,
             random_state=self.seed,
         )
-        with threads.limit(limits=1):
+        with _ONE_AT_A_TIME, threads.limit(limits=1):
             model.fit(features[:, varies], target, sample_weight=weights)
 
         def predict(new: Array) -> Array:
-            with threads.limit(limits=1):
+            with _ONE_AT_A_TIME, threads.limit(limits=1):
                 return model.predict(_finite(new[:, varies])) if len(new) else np.empty(0)
 
         return predict

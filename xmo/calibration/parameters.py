@@ -37,6 +37,10 @@ class Parameter:
     #: The first guess, where no input gives one.
     guess: float = 0.0
 
+    @property
+    def departure_unit(self) -> str:
+        return "1" if self.link is LOG else self.unit
+
 
 def _in_time(spread: float) -> dict[str, float]:
     return {"season": spread, "date": spread / 2}
@@ -55,13 +59,13 @@ PARAMETERS = {
     "sublayer_strength_momentum": Parameter("1", "a in that factor on the wind shear", 0.7, (0, 5)),
     "sublayer_depth_momentum": Parameter("1", "z* for momentum over z* for heat", 0.4, (0.2, 5), LOG),
     "kb_inverse": Parameter(
-        "1", "ln(z0m/z0h) over a surface warmer than the air", 3, (-5, 30), PLAIN, _in_time(1) | {"sector": 1}
+        "1", "ln(z0m/z0h) over a surface warmer than the air", 3, (-5, 30), PLAIN, _in_time(1) | {"sector": 0.3}
     ),
     "kb_inverse_stable_shift": Parameter("1", "added to kb_inverse over a surface colder than the air", 2, (-15, 15)),
     "kb_inverse_coefficient": Parameter("1", "coefficient of the model of ln(z0m/z0h)", 1, (1e-4, 100), LOG),
     "emissivity": Parameter("1", "surface emissivity", 0.02, (0.8, 1)),
     "surface_temperature_offset": Parameter(
-        "K", "added to the surface temperature", 1.5, (-8, 8), PLAIN, _in_time(0.3)
+        "K", "added to the surface temperature", 1.5, (-8, 8), PLAIN, {"season": 0.3}
     ),
     "temperature_offset": Parameter(
         "K", "added to the air temperature of a level", 0.3, (-2, 2), levels_of="air_temperature"
@@ -118,6 +122,8 @@ ONLY_NETWORK = (
     "temperature_error",
 )
 WITH_NETWORK = ("roughness_length", "kb_inverse", "surface_temperature_offset", "minimum_wind", *ONLY_NETWORK)
+#: The network takes these from a tower's own record, without bounds.
+LEARNED_OFFSETS = ("surface_temperature_offset", "radiation_offset")
 #: The inputs that give a parameter its value without a fit, in order of precedence. Else it has a default.
 SOURCES = {
     "roughness_length": ("roughness_length", "canopy_height"),
@@ -134,7 +140,9 @@ YEAR = 365.25
 PERIODS = {"season": YEAR, "sector": 360.0, "date": None}
 #: More knots in the year would learn one year's mowings and storms as seasons, and carry them into other years.
 _KNOTS = {"season": 8, "sector": 12}
-_DATE_STEP = 10
+DATE_STEP = 10
+#: The knots of a stored fit. Those of the season are finer, so that departures can end soon after the days seen.
+STORED_KNOTS = {"season": 24, "sector": 12}
 #: A trend over fewer days of the year than this is weather, and is left to the dates.
 SHORTEST_SEASON = 90
 
@@ -151,8 +159,8 @@ class Axis:
         """The knots of a new fit. Dates are tied to the calendar, and end in a knot that no record reaches."""
         if (period := PERIODS[name]) is not None:
             return Axis(np.arange(_KNOTS[name]) * period / _KNOTS[name], period)
-        first, last = positions.min() // _DATE_STEP, positions.max() // _DATE_STEP
-        return Axis(np.arange(first - 1, last + 3) * _DATE_STEP, None)
+        first, last = positions.min() // DATE_STEP, positions.max() // DATE_STEP
+        return Axis(np.arange(first - 1, last + 3) * DATE_STEP, None)
 
     def locate(self, positions: Array) -> tuple[Array, Array]:
         """The two knots beside each position, and their weights: 0 where it is unknown or beyond the knots."""
@@ -165,11 +173,6 @@ class Axis:
         left = place.astype(np.intp)
         share = place - left
         return np.array([left, left + 1]) % self.knots.size, np.array([1 - share, share]) * inside
-
-    def finer(self, times: int) -> "Axis":
-        """A periodic axis with `times` as many knots, these among them."""
-        assert self.period is not None
-        return Axis(np.linspace(0, self.period, self.knots.size * times, endpoint=False), self.period)
 
 
 def interpolated(departures: Array, located: tuple[Array, Array]) -> Array:

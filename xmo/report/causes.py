@@ -5,6 +5,7 @@ The stability of each record is held as the defaults found it. With the integrat
     H = rho cp k^2 U (dT + offset) / ((F_m - a) (F_h - a + b)),
 
 where a is the change of ln z0m and b that of kB^-1. So no equation is solved again, and the fits take milliseconds.
+The calibration lends its folds. Its regression would find nearly the same causes, in seven times as long.
 """
 
 from collections.abc import Collection
@@ -15,6 +16,7 @@ import numpy as np
 
 from xmo.audit.tower import HEAT_CAPACITY
 from xmo.calibration.folds import BLOCK_DAYS, FOLDS, fold_labels
+from xmo.calibration.tower.unknowns import FEWEST
 from xmo.physics.arrays import Array, PerRecord, take
 
 OFFSET, ROUGHNESS, KB, SEASON = "offset", "roughness", "kb_inverse", "season"
@@ -23,8 +25,8 @@ _CONSTANTS = (ROUGHNESS, OFFSET, KB)
 _RESISTANCES = np.geomspace(0.2, 5, 29)
 #: A season's values come from so many days on either side.
 _SEASON_DAYS = 5
-#: The records that a fit needs, and the most that it takes.
-_FEWEST, _MOST = 48, 2000
+#: The most records that a fit takes.
+_MOST = 2000
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ def _seasonal_errors(records: Records, steady: Array, from_surface: bool) -> Arr
     for number in np.unique(block):
         held = np.flatnonzero(block == number)
         near = np.abs(records.day - (number + 0.5) * BLOCK_DAYS) <= _SEASON_DAYS + BLOCK_DAYS / 2
-        if (around := np.flatnonzero(near & (block != number))).size >= 2 * _FEWEST:
+        if (around := np.flatnonzero(near & (block != number))).size >= 2 * FEWEST:
             fit = _fit(take(records, around[:: -(-around.size // 400)]), _CONSTANTS, from_surface)
             errors[held] = np.abs(_estimate(take(records, held), fit, from_surface) - records.measured[held])
     return errors
@@ -121,7 +123,7 @@ def causes(records: Records, from_surface: bool) -> Causes | None:
     gets its mean gain over the two orders.
     """
     fold = fold_labels(records.day, np.ones(records.day.size, bool))
-    if records.day.size - np.bincount(fold, minlength=1).max() < _FEWEST:
+    if records.day.size - np.bincount(fold, minlength=1).max() < FEWEST:
         return None
     orders = [(ROUGHNESS, OFFSET, KB), (ROUGHNESS, KB, OFFSET)]
     subsets = {frozenset(order[:count]) for order in orders for count in range(4)}

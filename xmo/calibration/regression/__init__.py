@@ -1,1 +1,1 @@
-"""A robust regression with priors, which knows nothing of fluxes: its `design`, its `steps`, and their `threads`."""
+"""A robust regression that knows nothing of fluxes: its `design`, `steps` and `threads`, and the `stages` of a fit."""

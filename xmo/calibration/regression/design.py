@@ -16,6 +16,8 @@ from xmo.physics.arrays import Array
 
 #: The weight that holds the mean of a term's departures over all records at zero.
 _CENTERING = 1e4
+#: Pieces are up to five days long, or longer if there would be more than about this many.
+_MOST_PIECES = 24
 
 
 class Term(NamedTuple):
@@ -42,6 +44,12 @@ class Group:
     #: Their standard deviation: as expected, and as the data have revised it.
     expected: float
     spread: float
+
+    def table(self, x: Array, size: int) -> Array:
+        """The departures at the first `size` knots of the axis."""
+        table = np.zeros(size)
+        table[self.knots] = x[self.unknowns]
+        return table
 
 
 class Piece(NamedTuple):
@@ -82,7 +90,7 @@ class Design:
         self.low = np.append([term.low for term in terms], np.full(rest, -np.inf))
         self.high = np.append([term.high for term in terms], np.full(rest, np.inf))
         days = day[-1] + 1
-        edges = np.searchsorted(day, np.arange(0, days, np.clip(days // 15, 1, 5)))
+        edges = np.searchsorted(day, np.arange(0, days, max(np.clip(days // 15, 1, 5), days // _MOST_PIECES)))
         if edges.size < 5:  # too few days to tell how errors persist
             edges = np.linspace(0, day.size, 5, endpoint=False).astype(int)
         self.pieces = self._pieces([*edges, day.size])
@@ -94,10 +102,8 @@ class Design:
     def _weights(self, group: Group) -> Array:
         """Of each of the group's knots in each record."""
         knots, weights = self.located[group.axis]
-        table, records = np.zeros((knots.max() + 1, knots.shape[1])), np.arange(knots.shape[1])
-        table[knots[0], records] = weights[0]
-        table[knots[1], records] += weights[1]
-        return table[group.knots]
+        own = group.knots[:, np.newaxis]
+        return np.where(own == knots[0], weights[0], 0) + np.where(own == knots[1], weights[1], 0)
 
     def _pieces(self, edges: list[int]) -> list[Piece]:
         tables = {group.axis: group for group in self.groups}
@@ -122,8 +128,7 @@ class Design:
         values = [x[number : number + 1] for number in range(len(self.terms))]
         for group in self.groups:
             located = self.located[group.axis]
-            table = np.zeros(located[0].max() + 1)
-            table[group.knots] = x[group.unknowns]
+            table = group.table(x, located[0].max() + 1)
             values[group.term] = values[group.term] + interpolated(table, located)
         return values
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xmo.calibration.parameters import Axis
 from xmo.calibration.regression.design import Design, Term
 from xmo.calibration.regression.threads import one_blas_thread
 from xmo.physics.arrays import Array
@@ -17,13 +18,18 @@ from xmo.physics.arrays import Array
 _CORNER = 0.5
 #: The most passes, and the most steps on the linear model in each.
 _PASSES, _STEPS = 30, 3
-#: The spreads of the departures are revised in this many passes.
+#: The spreads of the departures are revised in this many passes, once the residuals are near their final size.
 _REVISIONS = 2
 #: Of a derivative, in prior standard deviations: far above the error that the kernel's iterations leave.
 _STEP = 1e-3
-#: A pass that lowers the loss, a negative log-probability, by less than this for each unknown is the last. The
-#: next would move each unknown by about a tenth of its standard error.
+#: No pass is made that is expected to lower the loss, a negative log-probability, by less than this for each
+#: unknown. It would move each by about a third of its standard error.
 _TOLERANCE = 0.05
+#: The same for a refinement of an earlier fit, where more passes gain nothing on other records.
+_TOLERANCE_OF_REFINEMENT = 1.0
+#: A pass is expected to gain at least this share of what the one before it did, given this many days. Fewer leave
+#: flat valleys, in which the gains may rise again.
+_FASTEST_FALL, _STEADY_DAYS = 0.15, 60
 
 
 class Trial(NamedTuple):
@@ -51,8 +57,21 @@ class Observations(NamedTuple):
     floors: Array
     #: Each record's day, in order.
     day: Array
-    #: The result of `Axis.locate` for each axis.
-    located: Mapping[str, tuple[Array, Array]]
+    #: The knots that terms may vary along, and each record's position among them.
+    axes: Mapping[str, Axis]
+    positions: Mapping[str, Array]
+
+    def take(self, index: Array) -> "Observations":
+        positions = {axis: values[index] for axis, values in self.positions.items()}
+        return self._replace(values=self.values[:, index], day=self.day[index], positions=positions)
+
+    def located(self, axis: str) -> tuple[Array, Array]:
+        return self.axes[axis].locate(self.positions[axis])
+
+    def reached(self, axis: str) -> Array:
+        """The knots that bear on any record."""
+        knots, weights = self.located(axis)
+        return np.unique(knots[weights > 0])
 
 
 class Solution(NamedTuple):
@@ -62,12 +81,8 @@ class Solution(NamedTuple):
     standard_errors: Array
     #: For the t distribution of the values.
     degrees_of_freedom: int
-    #: By term and axis, at the knots that any record reaches.
-    departures: dict[tuple[int, str], tuple[Array, Array]]
-    #: Each term at each record, the model's result for those, and its derivatives by them.
-    local: list[Array]
-    trial: Trial
-    derivatives: Array
+    #: By term and axis, at each knot. They are zero at those that no record reaches.
+    departures: dict[tuple[int, str], Array]
     converged: bool
 
 
@@ -79,12 +94,19 @@ class _Errors(NamedTuple):
 
 
 class Regression:
-    def __init__(self, model: Model, terms: Sequence[Term], observations: Observations) -> None:
+    """`refines` says that the first guess is itself a fit to these observations."""
+
+    def __init__(
+        self, model: Model, terms: Sequence[Term], observations: Observations, *, refines: bool = False
+    ) -> None:
         self.model, self.terms, self.floors = model, terms, observations.floors
         self.known, self.observed = np.isfinite(observations.values), np.nan_to_num(observations.values)
+        self.axes = observations.axes
         self.day = np.cumsum(np.diff(observations.day, prepend=observations.day[0]) > 0)
-        self.design = Design(terms, self.day, observations.located)
-        self.tolerance = _TOLERANCE * self.design.guess.size
+        varied = {axis for term in terms for axis in term.varies}
+        self.design = Design(terms, self.day, {axis: observations.located(axis) for axis in varied})
+        self.tolerance = (_TOLERANCE_OF_REFINEMENT if refines else _TOLERANCE) * self.design.guess.size
+        self.revising = range(_REVISIONS) if refines else range(1, _REVISIONS + 1)
 
     def _derivatives(self, x: Array, local: list[Array], trial: Trial) -> Array:
         """Of the estimates by each term, shaped (terms, fluxes, records)."""
@@ -102,7 +124,7 @@ class Regression:
     def _errors(self, residuals: Array) -> _Errors:
         scales, effects = [], []
         for row, known, floor in zip(residuals, self.known, self.floors, strict=True):
-            sizes = np.abs(row[known])
+            sizes = np.abs(row[known]) if known.any() else np.zeros(1)
             rank = int(0.95 * (sizes.size - 1))
             scales.append(max(np.minimum(sizes, np.partition(sizes, rank)[rank]).mean(), floor))
             influence = row / np.sqrt(np.square(row) + (_CORNER * scales[-1]) ** 2)
@@ -172,36 +194,29 @@ class Regression:
         return x, trial, 0.0
 
     @one_blas_thread()
-    def solve(self, start: tuple[Trial, Array] | None = None, *, with_errors: bool = True) -> Solution:
-        """`start` is the model and its derivatives at the first guess, if those are at hand."""
-        design = self.design
+    def solve(self, *, with_errors: bool = True) -> Solution:
+        design, count = self.design, len(self.terms)
         x = np.clip(design.guess, design.low, design.high)
-        trial, derivatives = start or (self.model(design.values(x)), np.empty(0))
+        trial, before = self.model(design.values(x)), 0.0
+        fastest = _FASTEST_FALL if self.day[-1] >= _STEADY_DAYS else 1.0
         for number in range(_PASSES):
-            if number or start is None:
-                derivatives = self._derivatives(x, design.values(x), trial)
-            residuals, jacobians = self._residuals(trial), design.jacobians(derivatives)
-            errors, revise = (
-                self._errors(residuals),
-                bool(design.groups) and 0 <= number - (start is None) < _REVISIONS,
-            )
-            x, trial, gain = self._search(
-                x, self._linear_minimum(x, residuals, jacobians, errors, revise), trial, errors
-            )
-            if converged := bool(number and gain < self.tolerance):
+            jacobians = design.jacobians(self._derivatives(x, design.values(x), trial))
+            residuals = self._residuals(trial)
+            errors, revise = self._errors(residuals), bool(design.groups) and number in self.revising
+            target = self._linear_minimum(x, residuals, jacobians, errors, revise)
+            x, trial, gain = self._search(x, target, trial, errors)
+            # The gains fall about geometrically, which spares a pass that would only confirm the end.
+            expected, before = gain * max(gain / max(before, gain, 1e-30), fastest), gain
+            if converged := bool(number >= self.revising.start and expected < self.tolerance):
                 break
         return Solution(
-            values=x[: len(self.terms)],
-            standard_errors=self._standard_errors(x, trial, jacobians)
-            if with_errors
-            else np.zeros(len(self.terms)),
+            values=x[:count],
+            standard_errors=self._standard_errors(x, trial, jacobians) if with_errors else np.zeros(count),
             degrees_of_freedom=len(design.pieces) - 1,
             departures={
-                (group.term, group.axis): (group.knots, x[group.unknowns]) for group in design.groups
+                (group.term, group.axis): group.table(x, self.axes[group.axis].knots.size)
+                for group in design.groups
             },
-            local=design.values(x),
-            trial=trial,
-            derivatives=derivatives,
             converged=converged,
         )
 
@@ -216,61 +231,6 @@ class Regression:
             leverage = own @ inverse[piece.unknowns][:, piece.unknowns]
             shifts.append(rows[:, piece.unknowns] @ np.linalg.solve(np.eye(len(own)) - leverage, gradient))
         return np.sqrt(np.var(shifts, axis=0) * (len(shifts) - 1) + ((rows @ precision) * rows).sum(axis=1))
-
-
-def _shrunk(found: Solution, terms: Sequence[Term], trust: float, model: Model) -> Solution:
-    guesses = np.array([term.guess for term in terms])
-    local = [guess + trust * (values - guess) for guess, values in zip(guesses, found.local, strict=True)]
-    return found._replace(
-        values=guesses + trust * (found.values - guesses),
-        departures={key: (knots, trust * values) for key, (knots, values) in found.departures.items()},
-        local=local,
-        trial=model(local),
-    )
-
-
-def climatology_and_anomalies(
-    model: Model,
-    terms: Sequence[Term],
-    observations: Observations,
-    *,
-    trust: float = 1.0,
-    with_errors: bool = True,
-) -> Solution:
-    """A fit without the axis of dates (the climatology), and then the anomalies from it along that axis.
-
-    Records off the axis, such as those of later years, get the first fit alone. It serves them better than a
-    joint fit would, whose other values are the best only beside the departures. The first fit keeps only the share
-    `trust` of its distance from the first guess.
-    """
-    recurring = [
-        term._replace(varies={k: v for k, v in term.varies.items() if k != "date"}) for term in terms
-    ]
-    first = Regression(model, recurring, observations).solve(with_errors=with_errors)
-    first = first if trust == 1 else _shrunk(first, terms, trust, model)
-    moving = [number for number, term in enumerate(terms) if "date" in term.varies]
-    if not moving:
-        return first
-
-    def shifted(shifts: Sequence[Array]) -> list[Array]:
-        added = dict(zip(moving, shifts, strict=True))
-        return [values + added[n] if n in added else values for n, values in enumerate(first.local)]
-
-    def of_shifts(trial: Trial) -> Trial:
-        return Trial(trial.estimates, lambda shifts: trial.near(shifted(shifts)))
-
-    anomalies = [Term(0, terms[n].varies["date"], varies={"date": terms[n].varies["date"]}) for n in moving]
-    regression = Regression(lambda shifts: of_shifts(model(shifted(shifts))), anomalies, observations)
-    second = regression.solve((of_shifts(first.trial), first.derivatives[moving]), with_errors=False)
-    departures = {
-        (moving[number], "date"): (knots, second.values[number] + found)
-        for (number, _), (knots, found) in second.departures.items()
-    }
-    return first._replace(
-        departures=first.departures | departures,
-        trial=second.trial,
-        converged=first.converged and second.converged,
-    )
 
 
 def _inverse(matrix: Array) -> Array:

@@ -1,14 +1,15 @@
 """The parameters of `latent="fitted"`, once those of u* and H are known."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from xmo.calibration.model import vegetation
+from xmo.calibration.model import Values, vegetation
 from xmo.calibration.parameters import EVAPORATION
-from xmo.calibration.regression.steps import climatology_and_anomalies, plain
+from xmo.calibration.regression.stages import climatology_and_anomalies
+from xmo.calibration.regression.steps import Model, plain
 from xmo.calibration.tower.outcome import TowerFit, errors_of, updated
 from xmo.calibration.tower.training import in_order, observations
 from xmo.calibration.tower.unknowns import FEWEST, LATENT, Unknown, axes_of, named, term_of
@@ -48,11 +49,10 @@ def fit_evaporation(
     usable = np.isfinite(block[key] + drivers.sensible + drivers.available)
     if usable.sum() < FEWEST:
         return fit
-    block = in_order({**block, "record": np.arange(usable.size)}, usable)
-    drivers = take(drivers, block.pop("record"))
-    forcing = fit.model.forcing(block, kernel.config)
-    axes = axes_of(vary, forcing)
-    axes |= {"date": fit.model.axes["date"]} if "date" in axes and "date" in fit.model.axes else {}
+    kept = in_order({**block, "record": np.arange(usable.size)}, usable)
+    drivers = take(drivers, kept.pop("record"))
+    forcing = fit.model.forcing(kept, kernel.config)
+    axes = axes_of(vary, forcing, block)
     names = [
         name
         for name in EVAPORATION
@@ -61,16 +61,15 @@ def fit_evaporation(
     if not (unknowns := [Unknown(name, term_of(name, forcing, {}, axes)) for name in names]):
         return fit
 
-    def estimates(terms: Sequence[Array]) -> Array:
-        return fitted_latent_heat_flux(drivers, Vegetation(**vegetation(named(unknowns, terms, fit.model))))[
-            np.newaxis
-        ]
+    def estimates(some: Drivers, values: Values) -> Array:
+        return fitted_latent_heat_flux(some, Vegetation(**vegetation(values)))[np.newaxis]
 
-    terms = [item.term for item in unknowns]
-    solution = climatology_and_anomalies(
-        plain(estimates), terms, observations({LATENT: block[key]}, forcing, axes), with_errors=with_errors
-    )
-    errors = errors_of(block[key], drivers.gradient, solution.trial.estimates[0])
-    return replace(
-        updated(fit, unknowns, solution, axes, forcing, confidence), errors={**fit.errors, LATENT: errors}
-    )
+    def model_at(index: Array) -> Model:
+        some = take(drivers, index)
+        return plain(lambda terms: estimates(some, named(unknowns, terms, fit.model)))
+
+    terms, measured = [item.term for item in unknowns], observations({LATENT: kept[key]}, forcing, axes)
+    solution = climatology_and_anomalies(model_at, terms, measured, with_errors=with_errors)
+    found = updated(fit, unknowns, solution, axes, forcing, confidence)
+    errors = errors_of(kept[key], drivers.gradient, estimates(drivers, found.model.local_values(forcing))[0])
+    return replace(found, errors={**fit.errors, LATENT: errors})

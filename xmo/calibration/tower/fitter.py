@@ -17,7 +17,7 @@ from xmo.calibration.parameters import (
     SHORTWAVE_TERMS,
 )
 from xmo.calibration.regression.design import Term
-from xmo.calibration.regression.steps import climatology_and_anomalies
+from xmo.calibration.regression.stages import climatology_and_anomalies
 from xmo.calibration.tower.evaporation import fit_evaporation
 from xmo.calibration.tower.martano import martano
 from xmo.calibration.tower.mast import fit_mast
@@ -32,6 +32,7 @@ from xmo.calibration.tower.unknowns import (
     Unknown,
     axes_of,
     guesses_of,
+    is_observed,
     named,
     term_of,
     used_levels,
@@ -133,7 +134,8 @@ class Fitter:
         if LATENT not in fluxes:
             without |= set(HUMIDITY_TERMS)
         if not self.listed and not isinstance(forcing.config.correction, FittedSublayer):
-            without.add("temperature_gain")  # d does its work, unless the mast has fixed that
+            # d does the work of the gain, unless the mast has fixed d. The wind's offset adds only scatter.
+            without |= {"temperature_gain", "wind_offset"}
         radiometric = sum(block.get(name, np.nan) for name in ("longwave_out", "longwave_in"))
         if not (np.isfinite(radiometric) & np.isnan(block.get("surface_temperature", np.nan))).any():
             without.add("emissivity")
@@ -172,7 +174,7 @@ class Fitter:
         forcing, rows = training
         fluxes, observed, date = list(rows), np.array(list(rows.values())), forcing.block["date"]
         proxy = _proxy(forcing) if set(self.names) & set(SHORTWAVE_TERMS) else None
-        names, axes = self._chosen(forcing, fluxes, proxy is not None), axes_of(self.vary, forcing)
+        names, axes = self._chosen(forcing, fluxes, proxy is not None), axes_of(self.vary, forcing, block)
         model = replace(
             prior.model, guesses={**prior.model.guesses, **guesses_of(names, forcing)}, proxy=proxy
         )
@@ -181,8 +183,12 @@ class Fitter:
         if not (unknowns := self._unknowns(names, model, forcing, axes)):
             return prior
 
+        def objective_at(index: Array) -> Objective:
+            some = model.forcing({name: take(v, index) for name, v in forcing.block.items()}, forcing.config)
+            return Objective(self.kernel, model, some, fluxes, partial(named, unknowns, model=model))
+
         solution = climatology_and_anomalies(
-            Objective(self.kernel, model, forcing, fluxes, partial(named, unknowns, model=model)),
+            objective_at,
             [item.term for item in unknowns],
             observations(rows, forcing, axes),
             trust=self._trust(date),
@@ -193,25 +199,25 @@ class Fitter:
             return fit
         plain = self.prior(block).model
         before = self._estimates(plain, forcing, plain.values, fluxes)
-        errors = dict(zip(fluxes, map(errors_of, observed, before, solution.trial.estimates), strict=True))
+        after = self._estimates(fit.model, forcing, fit.model.local_values(forcing), fluxes)
+        errors = dict(zip(fluxes, map(errors_of, observed, before, after), strict=True))
         if rows.keys() >= {MOMENTUM, HEAT} and "roughness_length" in names:
             fit = replace(fit, martano=martano(forcing, rows[MOMENTUM], rows[HEAT]))
         return replace(fit, errors=errors)
 
-    def fit(self, block: Block, *, checked: bool = True) -> TowerFit:
+    def fit(self, block: Block, *, checked: bool = True, prior: TowerFit | None = None) -> TowerFit:
         """The fit to all of a block's observations. `checked` adds intervals, errors and Martano's estimates.
 
         Data that defeat the arithmetic leave this tower without a fit, and the others of its archive with theirs.
         """
         try:
-            return self._stages(block, checked)
+            return self._stages(prior or self.prior(block), block, checked)
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             failure = Limitation("The fit failed", f" ({error}). See ds.mo.audit().", warns=True)
             return replace(self.prior(block), limitations=(failure,))
 
-    def _stages(self, block: Block, checked: bool) -> TowerFit:
-        config = self.kernel.config
-        fit, names = self.prior(block), [name for name in self.names if name not in EVAPORATION]
+    def _stages(self, fit: TowerFit, block: Block, checked: bool) -> TowerFit:
+        config, names = self.kernel.config, [name for name in self.names if name not in EVAPORATION]
         if isinstance(config.correction, FittedSublayer):
             fit = fit_mast(fit, Forcing(block, config), names, self.confidence)
             names = [name for name in names if not _settled_by_mast(name, fit)]
@@ -230,14 +236,13 @@ class Fitter:
     def cross_validated(self, block: Block, fluxes: Sequence[str]) -> Array:
         """`fluxes` for each record by a fit to the other folds, shaped (fluxes, records)."""
         observed = {name: values for name, values in block.items() if name.startswith("observed ")}
-        fold = fold_labels(
-            np.floor(block["date"]), np.isfinite([block["date"] * np.nan, *observed.values()]).sum(axis=0) > 0
-        )
+        fold = fold_labels(np.floor(block["date"]), is_observed(block))
         estimates = np.full((len(fluxes), fold.size), np.nan)
+        prior = self.prior({name: values for name, values in block.items() if name not in observed})
         for label in np.unique(fold):
             inside = fold == label
             hidden = {name: np.where(inside, np.nan, values) for name, values in observed.items()}
-            model = self.fit({**block, **hidden}, checked=False).model
+            model = self.fit({**block, **hidden}, checked=False, prior=prior).model
             if model.values:
                 part = {name: take(values, np.flatnonzero(inside)) for name, values in block.items()}
                 forcing = model.forcing(part, self.kernel.config)

@@ -8,7 +8,7 @@ import numpy as np
 
 from xmo.calibration.forcing import Forcing
 from xmo.calibration.model import Model
-from xmo.calibration.parameters import Axis, interpolated
+from xmo.calibration.parameters import STORED_KNOTS, YEAR, Axis, interpolated
 from xmo.calibration.regression.steps import Solution
 from xmo.calibration.tower.unknowns import Unknown, named
 from xmo.physics.arrays import Array, mean
@@ -74,12 +74,10 @@ def _with_departures(
     """Departures by season hold on the days of the year that were seen, and end within a month beyond them."""
     departures, final = dict(model.departures), dict(axes)
     if "season" in axes:
-        final["season"] = fine = axes["season"].finer(3)
+        final["season"] = fine = Axis(np.linspace(0, YEAR, STORED_KNOTS["season"], endpoint=False), YEAR)
         knots, weights = fine.locate(seasons)
         seen = np.bincount(knots.ravel(), weights.ravel(), fine.knots.size) > 0
-    for (number, axis), (knots, found) in solution.departures.items():
-        table = np.zeros(axes[axis].knots.size)
-        table[knots] = found
+    for (number, axis), table in solution.departures.items():
         if axis == "season":
             table = interpolated(table, axes[axis].locate(fine.knots)) * seen
         departures[unknowns[number].name, axis] = table

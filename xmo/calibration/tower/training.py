@@ -6,6 +6,7 @@ import numpy as np
 
 from xmo.calibration.forcing import Forcing
 from xmo.calibration.parameters import Axis
+from xmo.calibration.regression.stages import sample
 from xmo.calibration.regression.steps import Observations
 from xmo.labelled.blockwise import Block
 from xmo.physics.arrays import Array, take
@@ -16,10 +17,11 @@ _ENERGY_FLOOR, _FLOOR = 0.02, 1e-4
 
 
 def in_order(block: Block, chosen: Array, most: int | None = None) -> dict[str, Array]:
-    """The chosen records in order of time, thinned evenly to about `most`."""
+    """The chosen records in order of time, or a sample of about `most` of them."""
     index = np.flatnonzero(chosen)
     index = index[np.argsort(block["date"][index], kind="stable")]
-    index = index[:: (index.size // most) | 1] if most else index  # an odd stride meets all hours of the day
+    if most:
+        index = index[sample(np.ones((1, index.size), bool), most)]
     return {name: take(values, index) for name, values in block.items()}
 
 
@@ -29,5 +31,6 @@ def observations(rows: Mapping[str, Array], forcing: Forcing, axes: Mapping[str,
         values=np.array(list(rows.values())),
         floors=np.array([_ENERGY_FLOOR if name.endswith("heat_flux") else _FLOOR for name in rows]),
         day=np.floor(forcing.position("date")),
-        located={name: axis.locate(forcing.position(name)) for name, axis in axes.items()},
+        axes=axes,
+        positions={name: forcing.position(name) for name in axes},
     )

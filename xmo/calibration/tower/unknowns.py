@@ -20,6 +20,7 @@ from xmo.calibration.parameters import (
     Axis,
 )
 from xmo.calibration.regression.design import Term
+from xmo.labelled.blockwise import Block
 from xmo.labelled.vocabulary import OBSERVED
 from xmo.methods.configuration import Configuration
 from xmo.methods.read import sensors
@@ -73,14 +74,25 @@ def guesses_of(names: Collection[str], forcing: Forcing) -> dict[str, Guess]:
     return {name: guess for name, guess in found.items() if name != "sublayer_height" or guess.mean}
 
 
-def axes_of(vary: Collection[str], forcing: Forcing) -> dict[str, Axis]:
-    """Those of the axes `vary` that the records cover well enough."""
+def axes_of(vary: Collection[str], forcing: Forcing, block: Block) -> dict[str, Axis]:
+    """Those of the axes `vary` that the records cover well enough.
+
+    The stages of a fit share their dates, so those span all observations in the tower's whole `block`.
+    """
     return {
-        name: Axis.covering(name, forcing.position(name))
+        name: Axis.covering(name, block["date"][is_observed(block)])
         for name in vary
         if np.isfinite(forcing.position(name)).sum() >= FEWEST
         and (name != "season" or np.unique(np.floor(forcing.position(name))).size >= SHORTEST_SEASON)
     }
+
+
+def is_observed(block: Block) -> Array:
+    """The records that have any measured flux."""
+    found = np.zeros(block["date"].size, bool)
+    for flux in OBSERVED:
+        found |= np.isfinite(block.get(f"observed {flux}", np.nan))
+    return found & np.isfinite(block["date"])
 
 
 def term_of(name: str, forcing: Forcing, guesses: Mapping[str, Guess], axes: Collection[str]) -> Term:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xmo.calibration import stored
+from xmo.calibration.edits import check_values
 from xmo.calibration.fit import network_calibration
 from xmo.calibration.inputs import (
     Planner,
@@ -21,6 +22,7 @@ from xmo.calibration.inputs import (
 )
 from xmo.calibration.model import Model
 from xmo.calibration.network import labels
+from xmo.calibration.opening import opened
 from xmo.calibration.parameters import EVAPORATION, NETWORK, PARAMETERS, SHORTWAVE_TERMS, SOURCES
 from xmo.calibration.warnings import at_towers
 from xmo.errors import Advice, Keyword, XmoError, phrase, warn
@@ -30,6 +32,7 @@ from xmo.labelled.matching import site_of
 from xmo.labelled.observations import TRAINING_PERIOD, TRAINING_SITES, as_input
 from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.methods.configuration import Configuration
+from xmo.methods.keywords import OPTIONS
 from xmo.methods.label import provenance
 from xmo.methods.label.plan import Plan
 from xmo.methods.resolve.call import Call
@@ -137,7 +140,14 @@ def _completed(call: Call, fit: xr.Dataset) -> Call:
         is_name = isinstance(value, str) and not units.split_quantity(value)
         return name not in given and is_name and value not in ds.variables and name in ds.variables
 
-    return Call(ds, {name: value for name, value in options.items() if not renamed(name, value)})
+    completed = Call(ds, {name: value for name, value in options.items() if not renamed(name, value)})
+    if not given.keys() & OPTIONS.keys():
+        try:
+            completed.config  # noqa: B018
+        except XmoError as error:
+            text = "The calibration remembers an option that cannot be used. {} Upgrade xmo if a later release made it."
+            raise XmoError(text, error) from None
+    return completed
 
 
 def _attributes(plan: Plan, names: list[str], added: Mapping[str, Any]) -> dict[str, Any]:
@@ -198,7 +208,7 @@ def calibrated_plan(planner: Planner, call: Call) -> Plan:
     if (calibration := call.calibration) is None:
         return planner(call)
     ds, call = call.ds, call.changed({"calibration": None})
-    whole = network_calibration(call) if is_network(calibration) else stored.opened(calibration)
+    whole = network_calibration(call) if is_network(calibration) else opened(calibration)
     fit, network = whole if is_network(calibration) else _for_towers(whole, ds), stored.network(whole)
     trained = bool(fit["start"].notnull().any())
     if not trained and network is None:
@@ -220,6 +230,8 @@ def calibrated_plan(planner: Planner, call: Call) -> Plan:
             latent="fitted",
         )
     models = stored.models(fit)
+    if not is_network(calibration):
+        check_values(fit, models, plan)
     names = [name for name in PARAMETERS if any(name in model.values for model in models)]
     axes = {axis for model in models for _, axis in model.departures}
     added = added_inputs(plan, names, axes if has_time(ds) else axes & {"sector"}, "apply the calibration")
@@ -258,7 +270,7 @@ def calibrated_plan(planner: Planner, call: Call) -> Plan:
 
 def seen_by(calibration: Any, ds: xr.Dataset) -> xr.DataArray:
     """True for the records within the period that their tower's fit was trained on."""
-    fit = _for_towers(stored.opened(calibration), ds)
+    fit = _for_towers(opened(calibration), ds)
     days = of_time(ds, date, "tell which records a fit saw")
     start, end = (xr.Variable(fit[key].dims, stored.as_days(fit[key].values)) for key in ("start", "end"))
     second = 1 / 86400

@@ -15,7 +15,7 @@ from xmo.calibration.network.labels import unlike_by_class
 from xmo.calibration.parameters import NETWORK, PARAMETERS, PERIODS
 from xmo.calibration.tower.fitter import Fitter
 from xmo.calibration.tower.unknowns import FEWEST, applicable
-from xmo.calibration.warnings import concerns, limits
+from xmo.calibration.warnings import WITH_CARE, concerns, limits
 from xmo.errors import Advice, Keyword, XmoError, check_choice, phrase, warn
 from xmo.labelled.clock import clock_of
 from xmo.labelled.inputs import Input
@@ -147,7 +147,7 @@ def _finished(towers: xr.Variable, plan: Plan, fitter: Fitter, call: Call) -> xr
         fit.attrs["limits"] = "\n".join(lacking)
     if lines := [line for line, warns in lacking.items() if warns] + concerns(fit, fitter):
         fit.attrs["warnings"] = "\n".join(lines)
-        warn("\n- ".join(["Read this calibration with care:", *lines]))
+        warn("\n- ".join([WITH_CARE, *lines]))
     return fit
 
 

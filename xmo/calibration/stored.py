@@ -1,12 +1,10 @@
 """A fit as a Dataset, and back. Users keep these files, so the layout may grow but not change."""
 
 import json
-import os
 import zlib
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import asdict
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,11 +17,9 @@ from xmo.calibration.network.equations import NetworkModel
 from xmo.calibration.parameters import LOG, NETWORK, PARAMETERS, PERIODS, Axis
 from xmo.calibration.tower.fitter import PROXY_POINTS, Fitter
 from xmo.calibration.tower.outcome import NOT_FITTED, WEAK, TowerFit
-from xmo.errors import Advice, XmoError, suggestion
 from xmo.labelled import units
 from xmo.labelled.matching import site_of
-from xmo.labelled.results import check_format, stored_attributes
-from xmo.labelled.storage import open_netcdf
+from xmo.labelled.results import stored_attributes
 from xmo.labelled.variables import strip
 from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.literature.citing import NETWORK_TOWERS, with_references
@@ -34,6 +30,10 @@ from xmo.physics.flags import FLAG_DTYPE
 
 #: The attribute that tells a fit from other Datasets, and its value.
 KIND = ("xmo_kind", "calibration")
+#: The attribute that lists a fit's variables, so that the loss of one shows.
+CONTENTS = "xmo_variables"
+#: Single precision moves a `fingerprint` by far less than this.
+FINGERPRINT_TOLERANCE = 2e-3
 #: The attributes of a plan that a fit holds for.
 MODEL_ATTRS = (
     "method", "scheme", "functions", "von_karman", "rsl", "surface", "gustiness", "height_convention",
@@ -45,7 +45,7 @@ _AXES = {
     "date": {"long_name": "date"},
 }
 #: The variables that hold the fields of a `Guess`.
-_GUESS = {
+GUESS = {
     "first_guess_source": "the input that gives the value without a fit, and that the fitted value follows",
     "first_guess": "mean value without a fit",
     "first_guess_min": "least value without a fit",
@@ -95,7 +95,9 @@ class _Writer:
             return
         own = [tower.model.axes[axis].knots for tower in self.towers if axis in tower.model.axes]
         knots = np.unique(np.concatenate(own))
-        self.coords[axis] = (axis, _as_dates(knots) if axis == "date" else knots, _AXES[axis])
+        labels = _as_dates(knots) if axis == "date" else knots
+        # CF allows a coordinate no missing values, so it may declare none.
+        self.coords[axis] = xr.Variable(axis, labels, _AXES[axis], {"_FillValue": None})
 
         def on_knots(tower: TowerFit) -> Array:
             table = np.zeros(knots.size)
@@ -103,19 +105,19 @@ class _Writer:
                 table[np.searchsorted(knots, tower.model.axes[axis].knots)] = found
             return table
 
-        logarithm = PARAMETERS[name].link is LOG
-        text = f"added to ln({name})" if logarithm else f"added to {name}"
-        self.add(f"{name}_by_{axis}", on_knots, text, "1" if logarithm else PARAMETERS[name].unit, axis)
+        text = f"added to ln({name})" if PARAMETERS[name].link is LOG else f"added to {name}"
+        self.add(f"{name}_by_{axis}", on_knots, text, PARAMETERS[name].departure_unit, axis)
 
     def parameters(self, names: list[str]) -> None:
         self.coords["parameter"] = names
         text = "how well it is determined"
         self.add("status", lambda t: [t.status.get(n, NOT_FITTED) for n in names], text, None, "parameter")
-        for column, (variable, text) in enumerate(_GUESS.items()):
+        for column, (variable, text) in enumerate(GUESS.items()):
             self.add(variable, partial(_guesses, names=names, column=column), text, None, "parameter")
 
     def support(self) -> None:
         """What applying the fit needs besides the parameters."""
+        self.add("fingerprint", lambda t: float(fingerprint(t.model)), "changes if any fitted value does")
         if any(tower.model.levels is not None for tower in self.towers):
             self.add(
                 "level_height", lambda t: _or_nan(t.model.levels), "height above the ground", "m", "level"
@@ -193,6 +195,7 @@ def as_dataset(towers: xr.Variable, plan: Plan, fitter: Fitter, options: Mapping
         "title": f"Parameters {origin} by xmo. Apply them with ds.mo.fluxes(calibration=...).",
         **({} if towers.ndim or site_of(ds) is None else {"site": site_of(ds)}),
         **{key: plan.attrs[key] for key in (*MODEL_ATTRS, "inputs") if key in plan.attrs},
+        CONTENTS: " ".join(map(str, writer.variables)),
         "confidence": fitter.confidence,
         "not_identified": " ".join(n for n in names if any(t.status.get(n) == WEAK for t in writer.towers))
         or "none",
@@ -208,66 +211,41 @@ def as_dataset(towers: xr.Variable, plan: Plan, fitter: Fitter, options: Mapping
     )
 
 
+def fingerprint(model: Model) -> float:
+    """A sum of a tower's values and departures that any edit or loss changes, but not their order or precision."""
+
+    def weighted(label: str, values: Array, positions: Array | float) -> float:
+        weights = 2 + np.sin(zlib.crc32(label.encode()) % 1000 + 1.7 * np.round(positions, 2))
+        return float(np.nansum(weights * np.arcsinh(1e4 * values)))
+
+    levels = 0.0 if model.levels is None else model.levels
+    return sum(
+        weighted(name, values, levels if PARAMETERS[name].levels_of else 0.0)
+        for name, values in model.values.items()
+    ) + sum(
+        weighted(f"{name}_by_{axis}", table, model.axes[axis].knots)
+        for (name, axis), table in model.departures.items()
+    )
+
+
+def parameter_names(fit: xr.Dataset) -> list[str]:
+    return [str(name) for name in np.atleast_1d(fit["parameter"])]
+
+
 def checksum(fit: xr.Dataset) -> str:
     """Of a fit's parameters."""
-    names = np.atleast_1d(fit["parameter"])
-    return f"{zlib.crc32(b''.join(strip(fit[str(name)].variable)[0].values.tobytes() for name in names)):08x}"
+    values = (strip(fit[name].variable)[0].values.tobytes() for name in parameter_names(fit))
+    return f"{zlib.crc32(b''.join(values)):08x}"
 
 
-def opened(calibration: Any) -> xr.Dataset:
-    """The fit that `calibration=` holds or names, checked and in memory."""
-    subject = "The calibration"
-    if isinstance(calibration, str | os.PathLike):
-        path = Path(calibration).expanduser()
-        subject = f"The calibration {str(path)!r}"
-        if not path.is_file():
-            text = "{} is no file.{} Save a fit with {}."
-            raise XmoError(
-                text,
-                subject,
-                suggestion(calibration, [NETWORK]),
-                Advice("ds.mo.calibrate().to_netcdf(path)", "xmo calibrate -o FILE"),
-            )
-        try:
-            with open_netcdf(path) as file:
-                calibration = file.load()
-        except (OSError, ValueError) as error:
-            raise XmoError(f"{subject} is not a netCDF file that can be read: {error}") from None
-    if not isinstance(calibration, xr.Dataset):
-        raise XmoError(
-            f"calibration= takes the result of ds.mo.calibrate(), the path of its file, or 'network'; "
-            f"got {calibration!r:.60}."
-        )
-    check_format(calibration, subject)
-    if calibration.attrs.get(KIND[0]) != KIND[1] or provenance.CALL not in calibration.attrs:
-        raise XmoError(f"{subject} is not a result of ds.mo.calibrate(), or it has lost its attributes.")
-    names = [str(name) for name in np.atleast_1d(calibration.get("parameter", []))]
-    if unknown := [name for name in names if name not in PARAMETERS]:
-        raise XmoError(
-            f"{subject} has the parameter {unknown[0]}, which this xmo does not know. Upgrade xmo."
-        )
-    needed = ["parameter", *_GUESS, "start", "end", *names]
-    if "prior" in calibration.attrs:
-        needed += ["flag", "status"]
-    if any(PARAMETERS[name].levels_of for name in names):
-        needed.append("level_height")
-    if lacking := [name for name in needed if name not in calibration.variables]:
-        raise XmoError(
-            f"{subject} lacks {', '.join(lacking)}. Its parameters were fitted together and hold only together: "
-            "pass the whole fit, or make one with fewer by calibrate(parameters=[...])."
-        )
-    for axis in PERIODS:
-        if axis in calibration.coords and calibration[axis].size < 2:
-            raise XmoError(f"{subject} has been cut down along {axis!r}. Pass the whole fit.")
-    return calibration.compute()
-
-
-def _magnitudes(fit: xr.Dataset, name: str, unit: str) -> xr.Variable:
-    """A variable in `unit`, even if it has been quantified or converted since."""
-    variable, spelling, _ = strip(fit[name].variable)
-    kind = units.TEMPERATURE_DIFFERENCE if unit == "K" else units.Kind(name, unit, (unit,))
-    same = spelling in (None, unit) or (unit == "1" and spelling == "dimensionless")
-    return variable if same else variable * units.conversion(str(spelling), kind, f"The fit's {name}").scale
+def rows(fit: xr.Dataset, name: str, unit: str | None) -> Array:
+    """A variable with a row for each tower; in `unit`, even if it has been quantified or converted since."""
+    towers, (variable, spelling, _) = fit["start"].variable, strip(fit[name].variable)
+    if unit is not None and spelling not in (None, unit, "dimensionless" if unit == "1" else unit):
+        kind = units.TEMPERATURE_DIFFERENCE if unit == "K" else units.Kind(name, unit, (unit,))
+        variable = variable * units.conversion(str(spelling), kind, f"The fit's {name}").scale
+    own = {dim: size for dim, size in variable.sizes.items() if dim not in towers.dims}
+    return variable.set_dims({**towers.sizes, **own}).values.reshape(towers.size, -1).astype(np.float64)
 
 
 def network(fit: xr.Dataset) -> Coefficients | None:
@@ -277,16 +255,10 @@ def network(fit: xr.Dataset) -> Coefficients | None:
 
 def models(fit: xr.Dataset) -> list[Model]:
     """The model of each tower, in the order of `fit["start"].values.flat`."""
-    towers, names = fit["start"].variable, [str(name) for name in np.atleast_1d(fit["parameter"])]
-
-    def rows(name: str, unit: str) -> Array:
-        variable = _magnitudes(fit, name, unit)
-        own = {dim: size for dim, size in variable.sizes.items() if dim not in towers.dims}
-        return variable.set_dims({**towers.sizes, **own}).values.reshape(towers.size, -1).astype(np.float64)
-
-    values = {name: rows(name, PARAMETERS[name].unit) for name in names}
+    towers, names = fit["start"].variable, parameter_names(fit)
+    values = {name: rows(fit, name, PARAMETERS[name].unit) for name in names}
     tables = {
-        (name, axis): np.nan_to_num(rows(key, "1" if PARAMETERS[name].link is LOG else PARAMETERS[name].unit))
+        (name, axis): np.nan_to_num(rows(fit, key, PARAMETERS[name].departure_unit))
         for name in names
         for axis in PERIODS
         if (key := f"{name}_by_{axis}") in fit
@@ -295,11 +267,13 @@ def models(fit: xr.Dataset) -> list[Model]:
         axis: Axis(as_days(fit[axis].values) if axis == "date" else fit[axis].values, PERIODS[axis])
         for _, axis in tables
     }
-    guesses = [fit[key].transpose(*towers.dims, ...).values.reshape(towers.size, -1) for key in _GUESS]
-    levels = rows("level_height", "m") if "level_height" in fit else None
+    guesses = [fit[key].transpose(*towers.dims, ...).values.reshape(towers.size, -1) for key in GUESS]
+    levels = rows(fit, "level_height", "m") if "level_height" in fit else None
     proxy = None
     if "proxy_shortwave" in fit and "proxy_temperature_difference" in fit:
-        proxy = rows("proxy_temperature_difference", "K"), rows("proxy_shortwave", "W/m^2")
+        differences = rows(fit, "proxy_temperature_difference", "K")
+        order = np.arange(towers.size)[:, np.newaxis], np.argsort(differences, kind="stable")
+        proxy = differences[order], rows(fit, "proxy_shortwave", "W/m^2")[order]
 
     coefficients = network(fit)
 

@@ -8,6 +8,7 @@ from xmo.calibration.tower.fitter import Fitter
 from xmo.calibration.tower.outcome import AT_BOUND, NOT_FITTED, WEAK
 from xmo.calibration.tower.unknowns import FEWEST
 
+WITH_CARE = "Read this calibration with care:"
 _SHOWN = 5
 #: These end at physical limits, where other parameters take over from them, so that no flux suffers.
 _OTHERS_TAKE_OVER = (

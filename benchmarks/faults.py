@@ -1,6 +1,6 @@
 """The audit's figures in docs/skill.md: faults put into real towers, and how many of them `ds.mo.audit()` names.
 
-    python benchmarks/faults.py [FOLDER] [--only TEXT] [--start SHARE] [--misses] [--untouched]
+    python benchmarks/faults.py [FOLDER] [--only TEXT] [--start SHARE] [--misses] [--untouched] [--ameriflux]
 
 FOLDER defaults to $XMO_TEST_DATA, and holds towers/ and network/. Each fault is put into each tower that has its
 variables, at each size, for the whole record and for a quarter of it. It counts as named if there is a finding
@@ -29,7 +29,7 @@ U, T, USTAR, H, LE = (
 )
 SUN, OUT, SKY, NET, G = "shortwave_in", "longwave_out", "longwave_in", "net_radiation", "ground_heat_flux"
 RADIATION = (SUN, "ppfd", "shortwave_out", NET, OUT, SKY)
-SIGMA = 5.67e-8
+VPD, SIGMA = "vapor_pressure_deficit", 5.67e-8
 
 #: Takes a tower, the fault's size, and the fault's progress from 0 to 1. Returns the variables as they then are.
 Change = Callable[[xr.Dataset, Any, xr.DataArray], dict[str, xr.DataArray]]
@@ -150,6 +150,32 @@ def wrong_height(ds: xr.Dataset, factor: float, _: Any) -> dict[str, xr.DataArra
     return {} if "height" in ds[U].dims else {name: ds[name] * factor}
 
 
+def switched(ds: xr.Dataset, size: float, _: Any) -> dict[str, xr.DataArray]:
+    """Too warm from 06 to 18 h, and as much too cold for the rest."""
+    return {T: ds[T] + xr.where((ds["time"].dt.hour - 6) % 24 < 12, size, -size) / 2}
+
+
+def noise(name: str, label: str) -> Fault:
+    def change(ds: xr.Dataset, *_: Any) -> dict[str, xr.DataArray]:
+        values = np.random.default_rng(0).random(ds[name].shape) * ds[name].quantile(0.99).item()
+        return {name: values + 0 * ds[name]}
+
+    return Fault(f"{label} is noise", [name, {U: USTAR, "ppfd": SUN}[name]], change)
+
+
+def as_deficit(ds: xr.Dataset, *_: Any) -> dict[str, xr.DataArray]:
+    """By Tetens's formula, in the unit of the deficit."""
+    saturation = 610.8 * np.exp(17.27 * (kelvin(ds) - 273.15) / (kelvin(ds) - 35.85))
+    return {VPD: saturation / {"Pa": 1, "hPa": 100, "kPa": 1000}[ds[VPD].attrs["units"]] - ds[VPD]}
+
+
+def filtered(name: str, label: str) -> Fault:
+    def change(ds: xr.Dataset, least: float, _: Any) -> dict[str, xr.DataArray]:
+        return {name: ds[name].where(ds[USTAR] >= least)}
+
+    return Fault(f"{label} filtered by u*", [name, USTAR], change, (0.1, 0.2), "m/s", extents=["whole"])
+
+
 FAULTS = [
     flipped(H, "H"),
     flipped(LE, "LE"),
@@ -195,6 +221,13 @@ FAULTS = [
     Fault("wake", [U, "wind_direction"], wake, (25, 40), "%", extents=["whole"]),
     scaled(LE, "LE too small", (0.5, 0.2)),
     scaled(NET, "net radiation too large", (1.5, 2)),
+    Fault("temperature jumps at 06 and 18 h", [T], switched, (2, 4, 30), "K"),
+    noise(U, "wind"),
+    noise("ppfd", "PPFD"),
+    Fault("wind of other days", [U, USTAR], lambda ds, *_: {U: ds[U].roll(time=records(ds, 15 * 24))}),
+    Fault("vapour pressure as its deficit", [VPD, T], as_deficit),
+    filtered(H, "H"),
+    filtered(USTAR, "u*"),
 ]
 
 
@@ -244,6 +277,43 @@ def trials(name: str, ds: xr.Dataset, faults: Sequence[Fault], start: float) -> 
             }
 
 
+def ameriflux(ds: xr.Dataset) -> pd.Series:
+    """What the audit says of the kinds of fault in AmeriFlux's test suite, each with only its own columns.
+
+    The suite (https://github.com/AMF-FLX/AMF-BASE-QAQC) puts them into US-CRT. They are rebuilt here from its expected
+    results. It filters the flux of CO2, for which H stands in. The sizes of the last four are ours.
+    """
+    light, late_half = (2.1 * ds[SUN]).assign_attrs(units="umol/m^2/s"), ds["time"].dt.month > 6
+    ppfd = light * np.random.default_rng(0).normal(1, 0.03, light.size)
+    struck = np.random.default_rng(1).random(light.size) < 0.02
+    cases = {
+        "shortwave an hour late": {SUN: ds[SUN].shift(time=2)},
+        "shortwave and PPFD an hour late": {SUN: ds[SUN].shift(time=2), "ppfd": ppfd.shift(time=2)},
+        "sign of G": {G: -ds[G]},
+        "temperature jumps by 30 K": switched(ds, 30, None),
+        "wind is noise": {USTAR: ds[USTAR], **noise(U, "").change(ds, None, ds[U])},
+        "PPFD is noise": {SUN: ds[SUN], **noise("ppfd", "").change(ds.assign(ppfd=ppfd), None, ppfd)},
+        "PPFD is computed": {SUN: ds[SUN], "ppfd": light},
+        "u* filtered at 0.2 m/s": {USTAR: ds[USTAR].where(ds[USTAR] >= 0.2)},
+        "a flux filtered by u*": {USTAR: ds[USTAR], H: ds[H].where(ds[USTAR] >= 0.2)},
+        "impossible values": {H: ds[H] + 3000 * struck},
+        "humidity as a fraction": {"relative_humidity": ds["relative_humidity"] / 100},
+        "outliers of PPFD against shortwave": {SUN: ds[SUN], "ppfd": ppfd + 600 * struck},
+        "PPFD's slope falls by 35 %": {SUN: ds[SUN], "ppfd": ppfd * (1 - 0.35 * late_half)},
+    }
+    place = {name: ds[name] for name in ("latitude", "longitude", "utc_offset")}
+    units = {name: ds.assign(ppfd=light)[name].attrs for case in cases.values() for name in case}
+    said = {}
+    for label, case in cases.items():
+        found = xr.Dataset(
+            {name: values.assign_attrs(units[name]) for name, values in case.items()} | place
+        ).mo.audit()
+        said[label] = "; ".join(
+            dict.fromkeys(map(" ".join, found[["severity", "check", "variable"]].to_dataframe().values))
+        )
+    return pd.Series(said).replace("", "missed")
+
+
 def summary(results: pd.DataFrame) -> pd.DataFrame:
     """For each fault, the trials named at each size. The smallest found is the first that most trials name."""
     rows = {}
@@ -272,10 +342,14 @@ def main() -> None:
         "--misses", action="store_true", help="list the trials that are not named, or misnamed"
     )
     parser.add_argument("--untouched", action="store_true", help="print the findings of the untouched towers")
+    parser.add_argument("--ameriflux", action="store_true", help="try the faults of AmeriFlux's test suite")
     options = parser.parse_args()
     if options.folder is None:
         parser.error("give the folder of real towers, or set XMO_TEST_DATA")
     sites = towers(options.folder)
+    if options.ameriflux:
+        print(ameriflux(sites["US-CRT"]).to_string())
+        return
     if options.untouched:
         for ds in (*sites.values(), xr.load_dataset(options.folder / "network" / "median_days.nc")):
             begun = time.process_time()

@@ -21,13 +21,16 @@ U, T, USTAR, H, LE = (
     "latent_heat_flux",
 )
 SUN, OUT, SKY, NET, G = "shortwave_in", "longwave_out", "longwave_in", "net_radiation", "ground_heat_flux"
-SIGMA = 5.67e-8
+VPD, SIGMA = "vapor_pressure_deficit", 5.67e-8
 PART = slice("2014-04-14T13:00", "2014-04-28T09:00")
 
 
 @pytest.fixture(scope="module")
 def spring():
-    return xmo.tutorial.open_dataset().sel(time=slice("2014-03-25", "2014-05-06"))
+    ds = xmo.tutorial.open_dataset().sel(time=slice("2014-03-25", "2014-05-06"))
+    return ds.assign(
+        {VPD: (saturation(ds) * (1 - ds["relative_humidity"] / 100)).drop_attrs().assign_attrs(units="hPa")}
+    )
 
 
 def changed(ds, period=slice(None), **new):
@@ -48,6 +51,11 @@ def names(table):
 
 def emission(ds):
     return SIGMA * (ds[T] + 273.15) ** 4
+
+
+def saturation(ds):
+    """In hPa, by Tetens's formula."""
+    return 6.108 * np.exp(17.27 * ds[T] / (ds[T] + 237.3))
 
 
 FAULTS = [
@@ -73,6 +81,10 @@ FAULTS = [
     ("clock", OUT, lambda ds: {OUT: ds[OUT].shift(time=2)}),
     ("clock", U, lambda ds: {U: ds[U].shift(time=-1)}),
     ("stuck", T, lambda ds: {T: 0 * ds[T].fillna(0) + 15}),
+    ("offset", T, lambda ds: {T: ds[T] + xr.where((ds["time"].dt.hour - 6) % 24 < 12, 15, -15)}),
+    ("offset", T, lambda ds: {T: ds[T] + 5 * (ds[SUN] > 5)}),
+    ("unrelated", U, lambda ds: {U: ds[U].copy(data=np.random.default_rng(0).uniform(0, 10, ds[U].size))}),
+    ("swap", VPD, lambda ds: {VPD: saturation(ds) * ds["relative_humidity"] / 100}),
 ]
 
 
@@ -86,15 +98,52 @@ def test_a_fault_is_named_and_dated_and_no_other_is_blamed(spring, check, variab
     assert abs(part["end"].max() - np.datetime64(PART.stop)) < slack
 
 
-@pytest.mark.parametrize("position", [0, 5, 12, 14, 15, 19])
+@pytest.mark.parametrize("position", [0, 5, 12, 14, 15, 19, 25])
 def test_the_call_in_the_message_mends_the_fault(spring, position):
-    ds = changed(spring, **FAULTS[position][2](spring))
+    ds = changed(spring, **FAULTS[position][2](spring)).drop_vars("relative_humidity")
     message = found(ds, "fault")["message"].item()
     if " Use " in message:
         ds = eval(message.split(" Use ")[-1].removesuffix("."))
     else:
         exec(message.split(" Set ")[-1].removesuffix("."))
     assert found(ds, "fault").empty
+
+
+def test_a_deficit_and_a_vapor_pressure_are_told_apart_without_a_hygrometer(spring):
+    alone, vapor = spring[[T, VPD]], saturation(spring) * spring["relative_humidity"] / 100
+    assert found(alone).empty
+    assert names(found(changed(alone, **{VPD: vapor}))) == {("swap", VPD)}
+    assert names(found(alone.rename({VPD: "vapor_pressure"}))) == {("swap", "vapor_pressure")}
+
+
+def test_the_sign_of_g_without_the_sun(spring):
+    assert found(spring[[G, T]]).empty
+    assert found(spring[[G]]).empty
+    flipped = changed(spring, **{G: -spring[G]})
+    assert names(found(flipped[[G, T]], "fault")) == {("sign", G)}
+    assert names(found(flipped[[G]], "doubt")) == {("sign", G)}  # the clock might be on UTC
+
+
+@pytest.mark.parametrize("name", [USTAR, H, LE])
+@pytest.mark.parametrize("by_day", [True, False])
+def test_a_filter_by_u_star_is_a_doubt(spring, name, by_day):
+    kept = (spring[USTAR] >= 0.15) | ((spring[SUN] > 10) & (not by_day))
+    table = found(changed(spring, **{name: spring[name].where(kept)}))
+    (row,) = table[table["check"] == "filtered"].itertuples()
+    assert (row.variable, row.severity) == (name, "doubt")
+    assert "under 0.15 m/s" in row.message
+
+
+def test_ppfd_against_shortwave(spring):
+    rng, light = np.random.default_rng(0), (2.1 * spring[SUN]).drop_attrs().assign_attrs(units="umol/m^2/s")
+    measured = light.copy(data=light * rng.normal(1, 0.03, light.size))
+    for values, expected in [
+        (measured, set()),
+        (light, {("swap", "ppfd")}),
+        (measured + 600 * (rng.random(light.size) < 0.03), {("spikes", "ppfd")}),
+        (rng.uniform(0, 2000, light.size), {("unrelated", "ppfd")}),
+    ]:
+        assert names(found(spring[[SUN]].assign(ppfd=light.copy(data=values)))) == expected
 
 
 def test_two_faults_at_once(spring):
@@ -225,6 +274,7 @@ def test_the_faults_of_the_real_towers(real_data):
 def test_the_quick_median_is_that_of_numpy(values):
     expected = np.nan if np.isnan(values).all() else np.nanmedian(values)
     np.testing.assert_allclose(daily.typical(np.array(values)), expected)
+    np.testing.assert_allclose(daily.median_of([np.array([value]) for value in values], 1), expected)
 
 
 @given(st.lists(st.sampled_from([-1.0, 0.0, 1.0]), max_size=60))

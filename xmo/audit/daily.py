@@ -3,7 +3,7 @@
 Arrays are (days, times of day), with NaN where there is no value. A day with too few values gives NaN.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -46,6 +46,10 @@ def peak(values: Array, fewest: int = FEWEST) -> Array:
     return quantile(values, PEAK, fewest)
 
 
+def swing(values: Array) -> Array:
+    return peak(values) - quantile(values, TROUGH)
+
+
 def typical(values: Array, share: float = 0.5) -> float:
     """The median of all values, or another quantile."""
     return float(arrays.quantile(np.ravel(values), share))
@@ -78,9 +82,21 @@ def correlation(first: Array, second: Array, fewest: int) -> Array:
     return mean(x * y) / np.sqrt(mean(x * x) * mean(y * y))
 
 
+def median_of(series: Sequence[Array], fewest: int = FEWEST) -> Array:
+    """At each place, the median of a few series. Sorting them by exchange is several times quicker than `median`."""
+    ordered = np.array(series, float)
+    for turn in range(len(ordered)):
+        low, high = ordered[turn % 2 : -1 : 2], ordered[turn % 2 + 1 :: 2]
+        low[:], high[:] = np.fmin(low, high), np.maximum(low, high)  # which puts NaN last
+    count, places = np.count_nonzero(~np.isnan(ordered), axis=0), np.arange(ordered[0].size)
+    below, above = (ordered.take(at.ravel() * places.size + places) for at in ((count - 1) // 2, count // 2))
+    return only(((below + above) / 2).reshape(count.shape), count >= fewest)
+
+
 def running_median(values: Array, width: int, fewest: int = FEWEST) -> Array:
     """Of an odd number of neighbours in a series."""
-    return median(sliding_window_view(np.pad(values, width // 2, constant_values=np.nan), width), fewest)
+    padded = np.pad(values, width // 2, constant_values=np.nan)
+    return median_of([padded[start : start + values.size] for start in range(width)], fewest)
 
 
 def votes(wrong: Array, right: Array) -> Array:

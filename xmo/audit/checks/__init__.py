@@ -6,20 +6,23 @@ not blame other variables for it. The order below therefore runs from the crudes
 A "fault" is something that no working tower shows. A "doubt" is rare among working towers, but may be real.
 """
 
-from xmo.audit.checks import clock, energy, offsets, radiation, roughness, sensors, signs, units
+from xmo.audit.checks import clock, energy, offsets, pairs, radiation, roughness, sensors, signs, units
 
 #: The faults that make a score meaningless, and that a few days of data suffice to show.
 GROSS = (
     sensors.missing_value_codes,
     sensors.stuck,
+    offsets.daily_jumps,
     radiation.longwave_without_emission,
     radiation.copies,
     radiation.swapped_longwave,
+    pairs.deficit,
     units.wrong_units,
     radiation.swapped_shortwave,
     signs.net_radiation,
     radiation.mislabelled,
     clock.between_variables,
+    pairs.unrelated,
     signs.latent_heat,
     signs.swapped_heat_fluxes,
     signs.sensible_heat,
@@ -30,6 +33,8 @@ GROSS = (
 
 ALL = (
     *GROSS,
+    pairs.filtered,
+    pairs.light_and_shortwave,
     clock.out_of_phase,
     clock.against_sun,
     sensors.spikes,

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from xmo.audit import daily
 from xmo.audit.daily import only
 from xmo.audit.finding import DOUBT, FAULT, LE, WHOLE, Finding, H, words
-from xmo.audit.tower import DAYLIGHT, WARM, Tower
+from xmo.audit.tower import DAYLIGHT, NIGHT, WARM, Tower
 from xmo.errors import phrase
 from xmo.physics.arrays import Array
 
@@ -36,6 +36,8 @@ TWILIGHT = (2, 15)  # shortwave (W/m^2): the night's noise, and what any dawn pa
 #: In chance correlations: the most that a day gains at a wrong lag, and that the days of a month add up to.
 CHANCE_GAIN, CHANCE_SUM = 0.6, 8
 LEANING = 1.5  # standard errors, which suffice for a lag that another variable has shown already
+SUNLIT_HOURS = 4  # more than a dawn or a dusk
+MIRROR = 2.5  # a lag of one record matches at least so much better than the opposite lag
 IN_STEP = 0.08  # the mean correlation of the wiggles that even a noisy flux reaches
 
 
@@ -51,9 +53,16 @@ def _weather(values: Array) -> Array:
     """The wiggles that clouds and gusts leave: the curvature, less that of the days around, with spikes damped."""
     series = values.ravel()
     curvature = np.pad(series[1:-1] - (series[2:] + series[:-2]) / 2, 1).reshape(values.shape)
-    around = np.stack([np.roll(curvature, days, axis=0) for days in (-3, -2, -1, 1, 2, 3)], axis=-1)
-    curvature -= np.nan_to_num(daily.median(around))
+    around = [np.roll(curvature, days, axis=0) for days in (-3, -2, -1, 1, 2, 3)]
+    curvature -= np.nan_to_num(daily.median_of(around))
     return np.nan_to_num(np.tanh(curvature / (2 * daily.typical(np.abs(curvature), 0.9))))
+
+
+def _sunshine(tower: Tower, radiation: Array) -> Array:
+    """The wiggles of radiation, on days with hours of daylight. Sensors differ in what they make of twilight."""
+    shortwave = tower.shortwave
+    sunlit = ((shortwave > NIGHT).sum(axis=1) * tower.step >= SUNLIT_HOURS) | np.isnan(shortwave).all(axis=1)
+    return _weather(radiation) * sunlit[:, np.newaxis]
 
 
 def _matches(reference: Array, values: Array) -> Array:
@@ -85,9 +94,11 @@ def _lags(tower: Tower, name: str, matches: Array) -> list[Lag]:
     for records in sorted(likely, key=lambda k: -evidence[k]):
         for days in daily.periods(np.where(free, matches[:, records] - matches[:, 0], -1), least):
             there, here = matches[days, records].mean(), matches[days, 0].mean()
-            # A flipped sign matches one record off, and so does a slow sensor.
+            # A slow sensor matches one record off, and a flipped sign on both sides.
             inertia = name in SLOW and (0 < records * tower.step < 0.5 or (records == 1 and here > -0.05))
-            if there > -here and not inertia and daily.best_run(gains[days, records])[2] > least:
+            mirrored = abs(records) == 1 and there < MIRROR * matches[days, -records].mean()
+            clear = there > -here and daily.best_run(gains[days, records])[2] > least
+            if clear and not (inertia or mirrored):
                 found.append(Lag(name, days, records))
                 free[days] = False
     return found
@@ -197,7 +208,7 @@ def _wind_or_sonic(tower: Tower, known: list[Lag]) -> Iterator[Lag]:
     """Where u* and the wind disagree, H tells which is shifted, for it comes from the same sonic as u*."""
     gusts = _weather(tower["wind_speed"])
     for lag in _lags(tower, "friction_velocity", _matches(gusts, tower["friction_velocity"])):
-        heat = _matches(_weather(tower.sun), tower[H])
+        heat = _matches(_sunshine(tower, tower.sun), tower[H])
         heat += _matches(_weather(tower.temperature_difference), tower[H])
         with_sonic = any(other.name == H and _together(tower, lag, other) for other in known)
         leaning = _leaning(tower, heat, lag)
@@ -213,7 +224,7 @@ def between_variables(tower: Tower) -> Iterator[Finding]:
     if not 1 / 12 <= tower.step <= 1:
         return
     sun, surface = tower.first_of(*SUNS), tower.first_of(*SURFACE)
-    wiggles = _weather(tower[sun or "shortwave_in"])
+    wiggles = _sunshine(tower, tower[sun or "shortwave_in"])
     matches = {name: _matches(wiggles, tower[name]) for name in FOLLOWERS if name in tower and sun}
     lags = [lag for name in matches if name != sun for lag in _lags(tower, name, matches[name])]
     if reference := surface or sun:  # the air follows the surface more closely than the sun

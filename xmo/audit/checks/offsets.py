@@ -23,12 +23,15 @@ from xmo.physics.offset import offset_at_zero_flux
 #: net radiation against its parts (W/m^2). Mowing, snow and wet soil make smaller ones.
 LEAST_CHANGE, LEAST_BETWEEN_LEVELS, LEAST_RADIATION = 0.8, 0.3, 15.0
 GROSS, GROSS_SCATTER = 2.5, 12  # a fault is so many times the least step, and the scatter from day to day
+WHOLE_DAYS = 0.95  # the share of its days' records that a tower has, unless some were selected
 SPELL = 20  # days, for which no spell of weather holds a small change
 MIXED, NEAR_ZERO = 0.3, 0.6  # quantiles: of u* in mixed air, and of |H|/u* where the flux is small
 LARGE_OFFSET, OFFSET = 3.0, 0.7  # K: more than a wrong emissivity gives, and than two sound sensors do
 HARM = 40.0  # W/m^2 in H, which is about the whole error of the bulk method
 RADIOMETERS = 25.0  # W/m^2, by which three calibrated radiometers do not disagree at night
 NO_SUN, LOW_SUN = 3.0, 40.0  # shortwave (W/m^2) too weak to move net radiation, and to lift low cloud
+JUMP = 1.5  # K within a record, beyond the trend around it: sunrise in a valley does that, but no sunset
+JUMP_DAYS = 6  # on which the weather does not repeat itself
 BEST_AGREEMENT = 0.05  # no two field thermometers agree better (K)
 PER_KELVIN = 5.0  # what a kelvin adds to the surface's radiation (W/m^2)
 CALIBRATE = "ds.mo.calibrate() fits such an offset."
@@ -65,6 +68,31 @@ def _jumps(series: Array) -> Array:
     return change - daily.running_median(change, 5)
 
 
+def daily_jumps(tower: Tower) -> Iterator[Finding]:
+    """Air warms and cools over hours. An offset that comes and goes each day makes two jumps of one size."""
+    for level, values in tower.levels("air_temperature") if tower.step <= 1 else ():
+        if (np.abs(np.diff(values)) > JUMP).any(axis=1).sum() < JUMP_DAYS:
+            continue
+        jumps = np.nan_to_num(_jumps(values).reshape(values.shape))
+        up, down = jumps.max(axis=1), -jumps.min(axis=1)
+        rise, fall = (tower.step * at for at in (jumps.argmax(axis=1), jumps.argmin(axis=1)))
+        size = only(np.minimum(up, down), np.isfinite(values).mean(axis=1) > 0.9)
+        # The weather jumps too, but not at the same two hours day after day, and a spike falls back at once.
+        wrong = (size > JUMP) & (np.maximum(up, down) < 1.5 * size) & (np.abs(rise - fall) > 3)
+        for hour in (rise, fall):
+            wrong &= np.abs(hour - daily.running_median(hour, 7)) <= 1
+        for days in tower.periods(wrong, size < JUMP, JUMP_DAYS):
+            first, second, jump = (daily.typical(only(own, wrong)[days]) for own in (rise, fall, size))
+            message = (
+                f"air_temperature{level} jumps up at about {first:.0f} h and down at {second:.0f} h each day, by "
+                f"{jump:.1f} K. Day and night may come from different sensors or corrections, or a fan or a power "
+                "supply switches."
+            )
+            warm = (tower.hour - rise[:, np.newaxis]) % 24 < ((fall - rise) % 24)[:, np.newaxis]
+            tower.correct(values, days, only(values - jump * (warm - 0.5), wrong[:, np.newaxis]))
+            yield Finding("offset", "air_temperature", FAULT, days, message)
+
+
 def _share_of_jump(shown: Array, suspect: Array, days: slice, steps: list[daily.Step]) -> float:
     """How much of a step in `shown` the `suspect` makes, at the record where it happens. It is NaN if none does."""
     shares, per_day = [], shown.shape[1]
@@ -96,7 +124,7 @@ def _culprit(tower: Tower, days: slice, change: float, steps: list[daily.Step]) 
     if surface == "longwave_out" and missed > 0.5:
         return surface, "The net radiation does not show it, so the radiometer has changed."
     if len(levels := tower.profile("air_temperature")) > 1:
-        others = daily.median(np.stack([values for _, values in levels], axis=-1), 2)
+        others = daily.median_of([values for _, values in levels], 2)
         if daily.against_the_rest(daily.median(others - tower["air_temperature"]), days) / change > 0.4:
             return "air_temperature", "The other levels do not show it, so this thermometer has changed."
     # Each witness gives the thermometer's share of the change.
@@ -130,9 +158,13 @@ def _finding(
     return Finding("offset", name, FAULT if sure else DOUBT, days if steps else WHOLE, text)
 
 
-def _gross(offsets: Array, least: float) -> float:
-    """The size from which a step is a fault, for no change of the surface or the weather would make it."""
-    return max(GROSS * least, GROSS_SCATTER * daily.scatter(offsets))
+def _gross(tower: Tower, offsets: Array, least: float) -> float:
+    """The size from which a step is a fault, for no change of the surface or the weather would make it.
+
+    Of a selection of records, which lean to some weather, a step must be twice as large.
+    """
+    selected = tower.present.mean() < WHOLE_DAYS
+    return max(GROSS * least, GROSS_SCATTER * daily.scatter(offsets)) * (2 if selected else 1)
 
 
 def _how(change: float, unit: str, steps: list[daily.Step]) -> str:
@@ -161,7 +193,7 @@ def steps_and_drift(tower: Tower) -> Iterator[Finding]:
         text = f"At zero heat flux the surface's temperature less the air's {_how(change, 'K', steps)}. "
         text += f"{cause} {CALIBRATE}"
         explained[days if steps else WHOLE] |= name == "longwave_out"
-        yield _finding(name, days, text, change, _gross(offsets, LEAST_CHANGE), steps)
+        yield _finding(name, days, text, change, _gross(tower, offsets, LEAST_CHANGE), steps)
 
     for days, change, steps in _changes(tower, _unexplained_radiation(tower), LEAST_RADIATION):
         if explained[days].mean() > 0.5:
@@ -209,7 +241,7 @@ def between_levels(tower: Tower) -> Iterator[Finding]:
                     f"At zero heat flux the temperature at {low:g} m less that at {high:g} m "
                     f"{_how(change, 'K', steps)}. One of the two thermometers has changed. {CALIBRATE}"
                 )
-                gross = _gross(offsets, LEAST_BETWEEN_LEVELS)
+                gross = _gross(tower, offsets, LEAST_BETWEEN_LEVELS)
                 yield _finding("air_temperature", days, text, change, gross, steps)
 
 

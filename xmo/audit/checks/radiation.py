@@ -74,7 +74,7 @@ def copies(tower: Tower) -> Iterator[Finding]:
     """Two variables with the same values."""
     for name, other in (pair for pair in _COPIES if pair[0] in tower and pair[1] in tower):
         apart = daily.mean(np.abs(tower[name] - tower[other]), tower.enough)
-        varies = daily.peak(tower[name]) - daily.quantile(tower[name], daily.TROUGH) > 1
+        varies = daily.swing(tower[name]) > 1
         for days in tower.periods(varies & (apart < COPY.wrong), apart > COPY.right):
             # The sky is colder than the air, and net radiation is negative at night.
             sound = name == "net_radiation" and daily.typical(tower[name][days], 0.1) < NIGHT_NET.wrong

@@ -89,7 +89,7 @@ def _disturbed_sectors(direction: Array, ratio: Array) -> Iterator[tuple[int, in
     level = np.array([daily.median(ratio[sector == number], WAKE_RECORDS) for number in range(count)], float)
     spread = daily.MAD * daily.typical(np.abs(ratio - level[sector.astype(int)])[sector >= 0])
     error = 1.25 * spread / np.sqrt(np.bincount(sector[sector >= 0].astype(int), minlength=count).clip(1))
-    sides = [daily.median(np.stack([np.roll(level, way * n) for n in (3, 4, 5)], -1), 1) for way in (-1, 1)]
+    sides = [daily.median_of([np.roll(level, way * n) for n in (3, 4, 5)], 1) for way in (-1, 1)]
     deficit = 1 - level / np.minimum(*sides)
     deficit = only(deficit, deficit > WAKE_ERRORS * error)
     while (deficit > WAKE).any():

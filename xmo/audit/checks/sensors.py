@@ -24,6 +24,7 @@ _CONVERTED = ("km/h", "knot", "mph", "mmHg", "inHg")
 STUCK_HOURS, STUCK_FACTOR = 5.0, 20
 #: Series that are often filled with one value, or that hardly change.
 _MAY_BE_CONSTANT = ("air_pressure", "surface_temperature", "precipitation")
+RUNS = 20  # of equal values, which it takes to tell their usual length
 _EPISODES = 3  # separate findings for one stuck sensor, at most
 DIM, BRIGHT_NET = 30.0, 250.0  # W/m^2: the shortwave under a snowy dome, and net radiation that belies it
 STALL, TURBULENT = 0.5, 0.25  # m/s: the wind at which a cup stalls, and the u* that no calm has
@@ -92,16 +93,21 @@ def _repeats(tower: Tower, name: str, values: Array) -> list[Array]:
     """The positions of each run of equal values that is too long. A gap does not end a run."""
     known = np.flatnonzero(np.isfinite(values))
     series = values.ravel()[known]
-    starts = np.flatnonzero(np.diff(series, prepend=np.nan) != 0)
-    if not starts.size or (starts.size < 20 and name in _MAY_BE_CONSTANT):
+    starts = np.flatnonzero(changed := np.diff(series, prepend=np.nan) != 0)
+    lengths, shortest = np.diff(starts, append=series.size), max(STUCK_HOURS / tower.step, 6)
+    if lengths.max(initial=0) < shortest or (starts.size < RUNS and name in _MAY_BE_CONSTANT):
         return []
     # Darkness and fog may last for weeks, but a calm seldom lasts a day.
     suspect = np.where(_rests_naturally(tower, name, values), 0.25 if "wind" in name else 0, 1).ravel()[known]
-    lengths, unnatural = np.diff(starts, append=series.size), np.add.reduceat(suspect, starts)
+    # Records that were left out, as by a selection, may have differed. So a run counts by its longest piece.
+    pieces = np.flatnonzero(changed | (np.diff(np.cumsum(~tower.present)[known], prepend=0) > 0))
+    unnatural = np.maximum.reduceat(np.add.reduceat(suspect, pieces), pieces.searchsorted(starts))
     # A coarse resolution makes runs too. Their usual length tells it.
-    usual = daily.typical(lengths.astype(float), 0.95) if starts.size >= 20 else 1
+    usual = 1.0
+    if starts.size >= RUNS:
+        usual = max(daily.typical(1.0 * lengths, 0.95), 1 + min(RUNS * np.mean(lengths > 1), 1))
     slow = name in (*HUMIDITY, "air_pressure", "ground_heat_flux")
-    long = unnatural >= max(STUCK_HOURS / tower.step, STUCK_FACTOR * (usual - 1), 6) * (3 if slow else 1)
+    long = unnatural >= max(shortest, STUCK_FACTOR * (usual - 1)) * (3 if slow else 1)
     # A steady spell ends with the smallest change that the sensor resolves, and a stuck sensor with a jump.
     changes = np.abs(np.diff(series[starts]))
     jumps = np.pad(changes > 2.5 * daily.typical(changes, 0.02), 1, constant_values=True)

@@ -18,6 +18,8 @@ H_NOISE, H_BY_NIGHT, H_BY_DAY = 10.0, 3.0, 20.0  # what noise gives H as a day's
 SUN_DRIVEN = 80.0  # a day's swing of H or of net radiation that the weather alone does not make
 LE_BY_DAY = Limit(-15.0, 5.0)  # noise and lingering dew give less
 G_NOISE, G_SURE = 5.0, 15.0  # a day's swing of G: under snow or litter it is less, and may run either way
+WATER_SWING = 1.5  # K, by which a sunny day warms any land
+G_PEAK = 14.0  # the hour at which a plate some centimetres down takes up the most
 OASIS = -100.0  # the most H that an irrigated field draws from the air, as a mean by day
 NIGHT_DEW, NIGHT_NOISE = -8.0, 2.0  # the median of LE that a night's dew seldom passes, and of a flux's noise
 
@@ -39,13 +41,19 @@ def _with_sun(tower: Tower, values: Array) -> Array:
     return only(daily.correlation(values, sun, tower.enough), daily.peak(sun) > SUNNY)
 
 
-def _with_gradient(tower: Tower, values: Array) -> Array:
-    """The correlation with what drives H: the wind times the temperature difference. An offset hardly alters it."""
-    difference = tower.temperature_difference
+def _with_gradient(tower: Tower, heat: Array) -> Array:
+    """The correlation of H with what drives it: the wind times the temperature difference.
+
+    Taken from its daily median, the difference has no offset. But where H keeps its sign, as in a night, the wind
+    shrinks the difference while it drives the flux. There the difference as it stands must tell the same.
+    """
+    difference, wind = tower.temperature_difference, fill(tower.sound("wind_speed"), 1.0)
     if len(levels := tower.profile("air_temperature")) > 1:
         difference = fill(difference, levels[0][1] - levels[1][1])
-    difference = difference - daily.median(difference)[:, np.newaxis]
-    return daily.correlation(values, difference * fill(tower.sound("wind_speed"), 1.0), tower.enough)
+    centred = difference - daily.median(difference)[:, np.newaxis]
+    r, as_it_stands = (daily.correlation(heat, own * wind, tower.enough) for own in (centred, difference))
+    turns = (daily.quantile(heat, 0.1) < -H_BY_NIGHT) & (daily.quantile(heat, 0.9) > H_BY_NIGHT)
+    return np.where(turns, r, np.maximum(r, as_it_stands))
 
 
 def _flipped(tower: Tower, name: str, days: slice, evidence: str, severity: str = FAULT) -> Finding:
@@ -81,10 +89,13 @@ def sensible_heat(tower: Tower) -> Iterator[Finding]:
     gradient, day = _beyond(-with_gradient, CLEAR) * (swing > H_NOISE), _beyond(-with_sun, CLEAR)
     # Over water H falls by day too, but with the warming of the air, and not with the sun itself.
     day *= (day == _beyond(-by_day, H_BY_DAY)) & ~((day > 0) & (with_air < with_sun))
-    night = _beyond(by_night, H_BY_NIGHT) * (tower.on_land & (daily.peak(sun) > SUNNY))
+    land = tower.on_land & ~(daily.swing(tower["surface_temperature"]) < WATER_SWING)
+    night = _beyond(by_night, H_BY_NIGHT) * (land & (daily.peak(sun) > SUNNY))
     # Without radiation, the warming of the air stands in for the sun.
     no_sun = np.isnan(daily.mean(sun, tower.enough))
     day = np.where(no_sun, _beyond(-with_air, CLEAR) * (swing > SUN_DRIVEN), day)
+    # Downward heat without sunshine is as it should be, though a radiometer's offset may turn the difference.
+    gradient[(gradient > 0) & (daily.median(heat) < 0) & ~(by_day < -H_BY_DAY) & ~(night > 0)] = 0
     total = 2 * gradient + day + night
     alone = (day + night < 1) & (tower.least < daily.FEWEST)  # one witness may err for a day or two
     for days in tower.periods((total >= 2) & ~alone, (total < 0) | (day + night == -2)):
@@ -118,13 +129,26 @@ def latent_heat(tower: Tower) -> Iterator[Finding]:
 
 def ground_heat(tower: Tower) -> Iterator[Finding]:
     """The ground takes up heat by day. A deep plate lags the sun by hours, as the temperature of the air does."""
+    if "ground_heat_flux" not in tower:
+        return
     ground = _steady(tower["ground_heat_flux"])
-    with_sun, swing = _with_sun(tower, ground), daily.peak(ground) - daily.quantile(ground, daily.TROUGH)
+    with_sun, swing = _with_sun(tower, ground), daily.swing(ground)
     with_air = fill(daily.correlation(ground, tower.sound("air_temperature"), tower.enough), with_sun)
-    wrong = (with_air < -CLEAR) & (with_sun < -SLIGHT) & (swing > G_NOISE)
+    by_clock = np.isnan(with_air).all()
+    if by_clock:  # the last witness, which is right only if the times are local
+        with_air = daily.correlation(ground, np.cos(np.pi * (tower.hour - G_PEAK) / 12), 2 * tower.enough)
+    # Without the sun, the air must speak more clearly, and through most of a day.
+    sunless = np.isnan(daily.mean(tower.sun, tower.enough)) & (
+        np.isfinite(ground).sum(axis=1) >= 2 * tower.enough
+    )
+    wrong = (((with_air < -CLEAR) & (with_sun < -SLIGHT)) | ((with_air < -STRONG) & sunless)) & (
+        swing > G_NOISE
+    )
     for days in tower.periods(wrong, (with_air > WEAK) | (with_sun > WEAK), 2 * tower.least - 1):
         evidence = f"falls as the day warms (r = {daily.typical(with_air[days]):.2f})"
-        severity = FAULT if daily.typical(swing[days], 0.75) > G_SURE else DOUBT
+        if by_clock:
+            evidence += ", if the times are local"
+        severity = FAULT if daily.typical(swing[days], 0.75) > G_SURE and not by_clock else DOUBT
         yield _flipped(tower, "ground_heat_flux", days, evidence, severity)
 
 
@@ -133,11 +157,12 @@ def swapped_heat_fluxes(tower: Tower) -> Iterator[Finding]:
     if not tower.on_land:
         return
     night, sunny = tower.sun < NIGHT, tower.sun > SUNNY
-    sensible, latent = (daily.median(only(tower[name], night)) for name in (H, LE))
+    sensible, latent = (daily.median(only(tower[name], night), tower.enough // 2) for name in (H, LE))
     day_sensible, day_latent = (daily.mean(only(tower[name], sunny)) for name in (H, LE))
     flipped = (day_sensible < 0) | (np.minimum(day_sensible, day_latent) < OASIS)
     wrong = (latent < NIGHT_DEW) & (sensible > np.maximum(-NIGHT_NOISE, 0.2 * latent)) & ~flipped
-    for days in tower.periods(wrong, sensible < latent - NIGHT_NOISE, 2 * tower.least - 1):
+    least = max(2 * tower.least - 1, daily.FEWEST)  # rain on the gas analyser does that for a night or two
+    for days in tower.periods(wrong, sensible < latent - NIGHT_NOISE, least):
         evidence = (
             f"At night H is about {daily.typical(sensible[days]):.0f} W/m^2 and LE "
             f"{daily.typical(latent[days]):.0f}, where the reverse is usual. "

@@ -58,6 +58,7 @@ SOLAR_CONSTANT, SCATTERED = 1361.0, 200.0  # W/m^2; clouds beside the sun add up
 MOST_FLUX, NOON_FLUX = 2000.0, (20.0, 1100.0)  # W/m^2: beyond any source of heat, and a day's ordinary peak
 PPFD_PER_WATT = (1.8, 2.4)  # umol/J, from clear skies to overcast
 LOG_HEIGHT = Limit(0.7, 1.2)  # ln(z/z0m): even just above a forest, z is three times z0m
+STIRRED = 0.25  # u* (m/s) that takes a real wind
 MEAN_WIND = (0.7, 12.0)  # m/s, between which the medians of nearly all towers lie
 
 
@@ -115,12 +116,13 @@ def _pressure(tower: Tower, name: str) -> Judge:
 
 
 def _speed(tower: Tower, name: str) -> Judge:
-    """Only the crudest mistakes show in a speed alone."""
+    """Only the crudest mistakes show in a speed alone. They show all day, as spikes and gusts do not."""
     most, usual = STORM[name]
 
     def judge(values: Array) -> Verdict:
-        level = daily.quantile(values, 0.8, 1)
-        return Verdict(level > most, _between(level, usual / 40, usual) & (daily.typical(level) < usual / 2))
+        level, lull = daily.quantile(values, 0.8, 1), daily.quantile(values, 0.2, 1)
+        whole = np.isfinite(values).sum(axis=1) >= min(tower.enough // 2, values.shape[1])
+        return Verdict((level > most) & (lull > usual) & whole, _between(level, usual / 40, usual))
 
     return judge
 
@@ -239,9 +241,13 @@ def wind_against_friction_velocity(tower: Tower) -> Iterator[Finding]:
     height, canopy = daily.median(tower.height("wind_speed")[1]), daily.median(tower.given("canopy_height"))
     expected = np.log(height / daily.median(tower.on_grid(tower.surface.roughness)))
     most = np.log(fill(height, 100.0) / np.where(canopy >= TREES, SMOOTHEST_TREES * canopy, SMOOTHEST))
-    logarithm = daily.median(tower.neutral_wind)
-    # In light winds u* is large beside U, so one or two such days say nothing.
-    least = LOG_HEIGHT.wrong if tower.least >= daily.FEWEST else 0
+    neutral = tower.neutral_wind
+    logarithm = daily.median(neutral)
+    # In light winds u* is large beside U, as it then comes from convection and meandering.
+    stirred = (
+        daily.median(only(tower["friction_velocity"], np.isfinite(neutral)), tower.enough // 2) > STIRRED
+    )
+    least = np.where(stirred & (tower.least >= daily.FEWEST), LOG_HEIGHT.wrong, 0)
 
     def judge(level: Array) -> Verdict:
         ordinary = _between(level, LOG_HEIGHT.right, 0.8 * most) & ~(level > 2.2 * expected)

@@ -92,14 +92,18 @@ class Models:
         sources = (source for own in self.files.values() for source in named_files(own))
         return [source.path for source in sources if isinstance(source.path, Path)]
 
+    def read(self, ds: xr.Dataset, files: list[str]) -> xr.Dataset:
+        """One model at the towers."""
+        try:
+            return open_model(files, at=ds, **self.keywords)
+        except XmoError as error:
+            raise XmoError(for_shell(error, _as_option)) from None
+
     def open(self, ds: xr.Dataset, taken: Any) -> dict[str, xr.Dataset]:
         """The fluxes of each model at the towers, read once for the ranking and the report."""
         opened: dict[str, xr.Dataset] = {}
         for name, files in self.files.items():
-            try:
-                model = open_model(files, at=ds, **self.keywords)
-            except XmoError as error:
-                raise XmoError(for_shell(error, _as_option)) from None
+            model = self.read(ds, files)
             name = name or model.attrs["source_format"]
             if name in taken or name in opened:
                 raise XmoError(

@@ -31,7 +31,7 @@ def test_grynings_profile_is_the_integral_of_his_shear(length):
 
 def named(classes, lengths, roughness=np.nan):
     inverse = 1 / np.array(lengths, float)
-    return [CLASSES[classes].meanings[i] for i in CLASSES[classes].classify(inverse, inverse, np.array([roughness]))]
+    return [CLASSES[classes].meanings[i] for i in CLASSES[classes].classify(inverse, np.array([roughness]))]
 
 
 def test_pasquills_classes_lie_on_golders_lines():

@@ -1,14 +1,13 @@
-"""Classes of stability, as each trade counts them, and the shear exponent."""
+"""Classes of stability as other trades count them, and the shear exponent."""
 
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from xmo.physics import stability
 from xmo.physics.arrays import Array
 
-ClassesName = Literal["zeta", "pasquill", "gryning2007"]
+ClassesName = Literal["pasquill", "gryning2007"]
 
 #: a and b of Golder's lines 1/L = a + b log10(z0) for the classes A to F, as Seinfeld and Pandis give them.
 _GOLDER = np.array([(-0.096, 0.029), (-0.037, 0.029), (-0.002, 0.018), (0, 0), (0.004, -0.018), (0.035, -0.036)])
@@ -25,17 +24,13 @@ def _between(inverse_length: Array, limits: Array) -> Array:
     return known * (1 + above.sum(axis=0, dtype=np.int8))
 
 
-def _by_zeta(zeta: Array, inverse_length: Array, roughness: Array) -> Array:
-    return stability.stability_class(zeta)
-
-
-def _pasquill(zeta: Array, inverse_length: Array, roughness: Array) -> Array:
+def _pasquill(inverse_length: Array, roughness: Array) -> Array:
     """The class whose line is nearest."""
     lines = _GOLDER[:, :1] + _GOLDER[:, 1:] * np.log10(np.clip(roughness, *_GOLDER_ROUGHNESS))
     return _between(inverse_length, (lines[1:] + lines[:-1]) / 2)
 
 
-def _gryning(zeta: Array, inverse_length: Array, roughness: Array) -> Array:
+def _gryning(inverse_length: Array, roughness: Array) -> Array:
     return _between(inverse_length, 1 / np.array(_GRYNING_LENGTHS)[:, np.newaxis])
 
 
@@ -43,14 +38,13 @@ class Classes(NamedTuple):
     long_name: str
     #: The first is "unknown".
     meanings: tuple[str, ...]
-    #: From zeta, 1/L and z0m to the index into `meanings`.
-    classify: Callable[[Array, Array, Array], Array]
-    source: str | None = None
+    #: From 1/L and z0m to the index into `meanings`.
+    classify: Callable[[Array, Array], Array]
+    source: str
     needs_roughness: bool = False
 
 
 CLASSES = {
-    "zeta": Classes("stability class by zeta", stability.STABILITY_CLASSES, _by_zeta),
     "pasquill": Classes("Pasquill's class, by L and z0m", ("unknown", *"ABCDEF"), _pasquill, "Golder (1972)", True),
     "gryning2007": Classes(
         "stability class by L",

@@ -28,6 +28,15 @@ class Coefficients(NamedTuple):
     beta: float
 
 
+@dataclass(frozen=True, repr=False)
+class OwnFunctions(Functions):
+    """A mast's own functions."""
+
+    #: The mast's name, and the height (m) and the offset (K) of each of its thermometers.
+    site: str | None = None
+    offsets: tuple[tuple[float, float], ...] = ()
+
+
 @dataclass(frozen=True)
 class Scaled(Curve):
     """phi = `factor` phi_0(`stretch` s)."""
@@ -86,7 +95,7 @@ def _scaled(family: Functions, scalar: bool, wanted: Coefficients) -> tuple[Curv
     return Scaled(unstable, below, wanted.gamma / own.gamma), Scaled(stable, above, wanted.beta / (above * own.beta))
 
 
-def with_coefficients(family: Functions, momentum: Coefficients, heat: Coefficients) -> Functions:
+def with_coefficients(family: Functions, momentum: Coefficients, heat: Coefficients) -> OwnFunctions:
     """The family's shapes with these coefficients."""
     unstable, stable = map(Half, _scaled(family, False, momentum), _scaled(family, True, heat))
-    return Functions(f"{family.name}, fitted", family.source, family.von_karman, unstable, stable)
+    return OwnFunctions(f"{family.name}, fitted", family.source, family.von_karman, unstable, stable)

@@ -1,0 +1,67 @@
+"""The result of `fit_functions` as `functions=`: its curves, and its thermometers' offsets."""
+
+import os
+from dataclasses import replace
+from functools import wraps
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xmo.errors import XmoError
+from xmo.labelled import units
+from xmo.labelled.inputs import Input
+from xmo.labelled.matching import site_of
+from xmo.labelled.results import check_format
+from xmo.labelled.variables import strip
+from xmo.methods.read.sensors import same_level
+from xmo.physics.mast.coefficients import Coefficients, OwnFunctions, with_coefficients
+from xmo.physics.similarity import families
+
+#: The stored coefficients: those of momentum, then those of heat.
+COEFFICIENTS = ("phi_m_neutral", "gamma_m", "beta_m", "phi_h_neutral", "gamma_h", "beta_h")
+OFFSET = "temperature_offset"
+
+
+def _own(fit: xr.Dataset) -> OwnFunctions:
+    check_format(fit, "The Dataset of functions")
+    values = [strip(fit.variables[name])[0].values for name in COEFFICIENTS if name in fit]
+    family = families.FAMILIES.get(str(fit.attrs.get("family")))
+    if family is None or len(values) < len(COEFFICIENTS) or not all(v.ndim == 0 and 0 < v < np.inf for v in values):
+        text = "{functions=} takes the whole result of ds.mo.fit_functions() for one mast: its attributes, and one positive value each of {}."
+        raise XmoError(text, ", ".join(COEFFICIENTS))
+    numbers = [float(value) for value in values]
+    listed = ", ".join(f"{name}={value:.6g}" for name, value in zip(COEFFICIENTS, numbers, strict=True))
+    own = with_coefficients(family, Coefficients(*numbers[:3]), Coefficients(*numbers[3:]))
+    offsets = zip(*(strip(fit.variables[name])[0].values.ravel().tolist() for name in ("height", OFFSET)), strict=True) if OFFSET in fit else ()
+    return replace(own, name=f"{family.name}: {listed}", site=site_of(fit), offsets=tuple(offsets))
+
+
+def resolved(given: Any) -> Any:
+    """The functions of a fit or of its file. Anything else stays as it is."""
+    if isinstance(given, os.PathLike) or (isinstance(given, str) and given.endswith(".nc")):
+        try:
+            given = xr.load_dataset(given)
+        except (OSError, ValueError) as error:
+            raise XmoError("Cannot read {functions=} from {}: {}", os.fspath(given), error) from None
+    return _own(given) if isinstance(given, xr.Dataset) else given
+
+
+@wraps(families.functions)
+def functions(family: Any = families.DEFAULT_FAMILY, *, stable: Any = None, unstable: Any = None) -> families.Functions:
+    return families.functions(resolved(family), stable=resolved(stable), unstable=resolved(unstable))
+
+
+def without_offsets(found: dict[str, Input], own: families.Functions, ds: xr.Dataset) -> dict[str, Input]:
+    """The inputs, with the fitted offsets taken off the thermometers of the mast that they were fitted at."""
+    item = found["air_temperature"]
+    if not isinstance(own, OwnFunctions) or not own.offsets or item.core is None:
+        return found
+    here: Any = site_of(ds) == own.site
+    if ds.sizes.get("site", 1) > 1 and "site" in ds.coords:
+        here = ds.variables["site"].to_base_variable().astype(str) == own.site
+    if not np.any(here):
+        return found
+    offset = here * sum(value * same_level(found["height"].si, height) for height, value in own.offsets)
+    corrected = replace(item, variable=item.si - offset, conversion=units.Conversion(1.0, 0.0, "K"))
+    return {**found, "air_temperature": replace(corrected, source=f"{item.source}, less the functions' offsets")}

@@ -46,7 +46,9 @@ def test_kljun_has_the_papers_closed_forms():
     footprint, scale = MODELS["kljun2015"].footprint(flow()), 10 / (1 - 10 / 1000) * 0.4 * 4 / 0.4
     assert footprint.peak == pytest.approx(0.87 * scale, rel=1e-3)
     shares = np.array([0.1, 0.5, 0.9])
-    np.testing.assert_allclose(footprint.distance(shares), (-1.462 / np.log(shares) + 0.136) * scale, rtol=0.015)
+    np.testing.assert_allclose(
+        footprint.distance(shares), (-1.462 / np.log(shares) + 0.136) * scale, rtol=0.015
+    )
 
 
 @pytest.mark.parametrize("length", [-8, -200, np.inf, 100, 6])
@@ -58,7 +60,10 @@ def test_kormann_and_meixner_by_quadrature_of_their_equations(length):
         return 1 + 5 * height / length if zeta > 0 else (1 - 16 * height / length) ** -0.5
 
     phi_m = 1 + 5 * zeta if zeta > 0 else (1 - 16 * zeta) ** -0.25
-    m, n = speed * phi_m / (0.4 * wind), 1 - np.log(phi_c(z * 1.00001) / phi_c(z / 1.00001)) / np.log(1.00001**2)
+    m, n = (
+        speed * phi_m / (0.4 * wind),
+        1 - np.log(phi_c(z * 1.00001) / phi_c(z / 1.00001)) / np.log(1.00001**2),
+    )
     u, kappa, r = wind / z**m, 0.4 * speed * z / phi_c(z) / z**n, 2 + m - n
 
     def concentration(x, height):
@@ -74,9 +79,13 @@ def test_kormann_and_meixner_by_quadrature_of_their_equations(length):
     assert minimize_scalar(lambda x: -flux(x), bounds=(peak / 9, peak * 9)).x == pytest.approx(peak, rel=1e-3)
     for share in (0.1, 0.5, 0.9):
         end = footprint.distance(np.array([share])).item()
-        assert quad(lambda s: flux(np.exp(s)) * np.exp(s), -3, np.log(end))[0] == pytest.approx(share, abs=1e-5)
+        assert quad(lambda s: flux(np.exp(s)) * np.exp(s), -3, np.log(end))[0] == pytest.approx(
+            share, abs=1e-5
+        )
     x = 2 * peak
-    carried, held = (quad(lambda h, p=p: concentration(x, h) * (u * h**m) ** p, 0, 3000, points=[z])[0] for p in (1, 0))
+    carried, held = (
+        quad(lambda h, p=p: concentration(x, h) * (u * h**m) ** p, 0, 3000, points=[z])[0] for p in (1, 0)
+    )
     assert carried == pytest.approx(1, rel=1e-5)
     assert x * np.exp(footprint.log_angle(x)) == pytest.approx(0.9 * x / (carried / held), rel=1e-4)
 
@@ -88,7 +97,11 @@ def test_without_a_wind_the_neutral_log_law_stands_in(name):
 
 
 def test_the_depth_solves_nieuwstadts_equation():
-    speed, inverse, f = np.array([0.1, 0.3, 0.6]), np.array([0.1, 0.01, 0.0]), boundary_layer.coriolis(np.array([-52.0]))
+    speed, inverse, f = (
+        np.array([0.1, 0.3, 0.6]),
+        np.array([0.1, 0.01, 0.0]),
+        boundary_layer.coriolis(np.array([-52.0])),
+    )
     h = boundary_layer.depth(speed, inverse, f)
     assert f == pytest.approx(1.149e-4, rel=1e-3)
     np.testing.assert_allclose(h, 0.3 * speed / f / (1 + 1.9 * h * inverse))
@@ -104,7 +117,9 @@ def mapped(footprint, direction, grid):
 def test_the_map_is_the_mean_of_the_rotated_footprints(name):
     rng = np.random.default_rng(0)
     speed, direction = rng.uniform(0.15, 0.6, 12), np.array([0, 359.9, 360, *rng.uniform(0, 360, 9)])
-    records = flow(3, speed * rng.uniform(7, 14, 12), speed=speed, length=1 / rng.normal(0, 0.04, 12), sigma=2.5 * speed)
+    records = flow(
+        3, speed * rng.uniform(7, 14, 12), speed=speed, length=1 / rng.normal(0, 0.04, 12), sigma=2.5 * speed
+    )
     footprint, grid = MODELS[name].footprint(records), Grid(25, 5.0)
     east, north = np.meshgrid(*[Grid(127, 1.0).centres] * 2)
     plain = np.zeros(east.shape)
@@ -123,7 +138,9 @@ def test_the_map_is_the_mean_of_the_rotated_footprints(name):
     quarter=st.integers(0, 3),
     cells=st.sampled_from([1, 4, 30]),
 )
-def test_a_map_that_ends_at_the_80_percent_distance_holds_that_upwind_however_coarse(name, z, zeta, quarter, cells):
+def test_a_map_that_ends_at_the_80_percent_distance_holds_that_upwind_however_coarse(
+    name, z, zeta, quarter, cells
+):
     footprint = MODELS[name].footprint(flow(z, length=np.float64(z) / zeta, sigma=0.5))
     grid = Grid(cells, footprint.distance(np.array([0.8])).item() / (cells + 0.5))
     shares = mapped(footprint, np.array([90.0 * quarter]), grid) * grid.spacing**2
@@ -133,4 +150,6 @@ def test_a_map_that_ends_at_the_80_percent_distance_holds_that_upwind_however_co
 
 
 def test_the_source_area_counts_from_the_highest_cell():
-    np.testing.assert_allclose(source_area(np.array([[0.025, 0.1], [0.05, 0.0]]), 2.0), [[0.7, 0.4], [0.6, 0.7]])
+    np.testing.assert_allclose(
+        source_area(np.array([[0.025, 0.1], [0.05, 0.0]]), 2.0), [[0.7, 0.4], [0.6, 0.7]]
+    )

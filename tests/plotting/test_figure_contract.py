@@ -46,7 +46,7 @@ def texts(figure):
 
 
 def test_these_are_all_the_figures():
-    assert {name for name in dir(xr.Dataset().mo.plot) if not name.startswith("_")} == set(FIGURES)
+    assert {name for name in dir(xr.Dataset().mo.plot) if not name.startswith("_")} == {*FIGURES, "footprint"}
 
 
 @pytest.mark.parametrize("name", FIGURES)

@@ -5,8 +5,8 @@ from typing import Unpack
 
 import xarray as xr
 
-from xmo.accessor.base import Part, explicit
-from xmo.accessor.surface import run
+from xmo.accessor.base import Part, explicit, run
+from xmo.accessor.groups import By
 from xmo.errors import XmoError, choose, warn
 from xmo.labelled.keywords import Value
 from xmo.labelled.vocabulary import OBSERVED
@@ -17,7 +17,6 @@ from xmo.methods.keywords import Calibration, FluxKeywords, not_default
 from xmo.methods.label.plan import Plan
 from xmo.methods.resolve.call import Call
 from xmo.physics.footprint import MODELS, FootprintName
-from xmo.accessor.validation import By
 
 
 def _estimates(call: Call) -> xr.Dataset | None:
@@ -47,7 +46,9 @@ def planned(call: Call, model: str, fluxes: xr.Dataset | None, fractions: Sequen
     if fluxes is not None and not isinstance(fluxes, xr.Dataset):
         raise XmoError("{fluxes=} takes a Dataset, such as ds.mo.fluxes(); got {}.", type(fluxes).__name__)
     if fluxes is not None and call.keywords.keys() & {"method", "calibration"}:
-        raise XmoError("{fluxes=} are estimates already, which leaves {method=} and {calibration=} no use.", None)
+        raise XmoError(
+            "{fluxes=} are estimates already, which leaves {method=} and {calibration=} no use.", None
+        )
     return plan_footprint(call, chosen, _estimates(call) if fluxes is None else fluxes, fractions)
 
 
@@ -142,5 +143,7 @@ class FootprintMethods(Part):
         layout = lay_out(plan.source, records, by=by, where=where, pooled=False)
         result = footprint_map(plan, records, grid, layout.kept, layout.groups, layout.where)
         if result.chunks is None and not result["n"].any():
-            warn("No record is in the map: none has a wind direction and is within the model's range. See ds.mo.footprint()['flag'].")
+            warn(
+                "The map is empty: no record chosen has a wind direction and a footprint within the model's range."
+            )
         return result

@@ -10,7 +10,7 @@ import xarray as xr
 from xmo.accessor.base import Part, explicit
 from xmo.labelled.keywords import InputKeywords, Value
 from xmo.methods.flux_methods import MethodName
-from xmo.methods.keywords import Calibration, FluxKeywords
+from xmo.methods.keywords import Calibration, FluxKeywords, RslLike
 from xmo.methods.resolve.call import Call
 from xmo.physics.similarity.families import FunctionsLike
 
@@ -63,7 +63,7 @@ class Plots(Part):
     @explicit
     def scatter(
         self,
-        estimates: Estimates,
+        estimates: Estimates | Mapping[str, Estimates],
         *,
         align: bool | float = False,
         flux: Fluxes = None,
@@ -74,7 +74,8 @@ class Plots(Part):
     ) -> "Drawing":
         """Estimate against observation as the density of records, with the 1:1 line and the scores of `compare`.
 
-        The axes leave out the most extreme 0.05 % at either end. Those records are counted, and scored.
+        The axes leave out the most extreme 0.05 % at either end. Those records are counted, and scored. A dict
+        of estimates gets a panel for each, on the same axes.
 
         Examples
         --------
@@ -162,6 +163,7 @@ class Plots(Part):
         flux: Fluxes = None,
         where: xr.DataArray | None = None,
         pooled: bool = False,
+        score: Literal["bias", "mae"] | None = None,
         ax: Ax = None,
         **inputs: Unpack[InputKeywords],
     ) -> "Drawing":
@@ -171,6 +173,8 @@ class Plots(Part):
         ----------
         estimates
             One set, or several by name, which are scored on the records that all of them have.
+        score
+            The one to draw. The default is both, or with more than two sets of estimates the MAE.
         **inputs
             For the observed zeta. Heights that the estimates were given by keyword need not be given again.
 
@@ -184,7 +188,7 @@ class Plots(Part):
         from xmo.plotting.stability import stability
 
         ds, estimates, given, where, _ = _aligned(self._ds, estimates, inputs, align, where)
-        return stability(ds, _on(ax), estimates, given, flux=flux, where=where, pooled=pooled)
+        return stability(ds, _on(ax), estimates, given, flux=flux, where=where, pooled=pooled, score=score)
 
     @explicit
     def fingerprint(
@@ -266,6 +270,8 @@ class Plots(Part):
     ) -> "Drawing":
         """The candidates of `evaluate` in the order of their rank, with confidence intervals.
 
+        An evaluation with one `by=` gives each candidate a line across the groups.
+
         An open symbol is ranked apart, on fewer records. The random error is a rough floor: a score can lie below it.
 
         Parameters
@@ -274,7 +280,7 @@ class Plots(Part):
             Intervals of the MAE can overlap where a difference is significant, as all candidates share the
             hard days. Those of "mae_difference" are paired, and show it.
         top
-            How many of the best candidates to show beside the benchmarks. The default is all.
+            How many of the best candidates to show beside the benchmarks. The default is all, or across groups 3.
 
         Examples
         --------
@@ -335,26 +341,31 @@ class Plots(Part):
         functions: FunctionsLike | Sequence[FunctionsLike] = "beljaars1991",
         *,
         quantity: Literal["phi_m", "phi_h"] | None = None,
+        rsl: RslLike | None = None,
+        remove_offsets: bool = True,
         where: xr.DataArray | None = None,
         ax: Ax = None,
         **inputs: Unpack[InputKeywords],
     ) -> "Drawing":
-        """phi_m and phi_h from two levels and the measured fluxes, against the universal functions.
+        """phi_m and phi_h of each pair of adjacent levels, by the measured fluxes, against the universal functions.
 
-        Records need u* of 0.05 m/s, and for phi_h an |H| of 10 W/m^2. No sublayer correction is made, so the
-        sublayer shows as a phi below the curves. The sensors' offsets are left in. The dots are a sample of 2,000
-        records, and the medians are of all. phi and zeta share u*, so part of their correlation is spurious.
+        Records need u* of 0.05 m/s, and for phi_h an |H| of 10 W/m^2. The dots are a sample of 2,000 records, and the
+        medians are of all. phi and zeta share u*, so part of their correlation is spurious, and the medians may lie off
+        the curves of `fit_functions`, which allows for that.
 
         Parameters
         ----------
         functions
             One family or a list, as `fluxes` takes them. All are converted to the von Karman constant of the
-            first, which the observed values use too.
+            first, which the observed values use too. The result of `fit_functions` is drawn beside its family.
         quantity
             The default is each that the tower has two levels for, or in a single `ax` the first of them.
+        rsl
+            A correction to take out of the observed phi. Without one, the sublayer shows as a phi below the curves.
+        remove_offsets
+            Take the thermometers' offsets out, as `diagnose` finds them.
         **inputs
-            `wind_height` and `temperature_height` list the levels, as for `method="gradient"`. The default is the
-            two lowest above the canopy.
+            `wind_height` and `temperature_height` list the levels. The default is all above the canopy.
 
         Examples
         --------
@@ -366,9 +377,50 @@ class Plots(Part):
         """
         from xmo.plotting.gradients import universal_functions
 
+        given = {**inputs, "rsl": rsl}
         return universal_functions(
-            self._ds, _on(ax), inputs, functions=functions, quantity=quantity, where=where
+            self._ds,
+            _on(ax),
+            given,
+            functions=functions,
+            quantity=quantity,
+            where=where,
+            remove_offsets=remove_offsets,
         )
+
+    @explicit
+    def footprint(
+        self,
+        climatology: xr.DataArray | None = None,
+        *,
+        fractions: Sequence[float] = (0.5, 0.7, 0.8, 0.9),
+        ax: Ax = None,
+    ) -> "Drawing":
+        """The contours of a footprint map, each around the smallest area that gives a fraction of the flux.
+
+        Parameters
+        ----------
+        climatology
+            The result of `footprint_map`, with a panel for each site and each group of one `by=`. The default is the
+            map of all records.
+        fractions
+            A contour that would leave the map is not drawn.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> ds = xmo.tutorial.open_dataset()
+        >>> drawing = ds.mo.plot.footprint(ds.mo.footprint_map(resolution="3 m"))
+        >>> (drawing.data["area"].sel(fraction=0.8) / 1e4).round(1).item()  # hectares
+        0.6
+        """
+        from xmo.plotting.footprint import footprint
+
+        canvas = _on(ax)
+        if climatology is None:
+            canvas.admit(self._ds)
+            climatology = self._ds.mo.footprint_map()
+        return footprint(climatology, canvas, fractions)
 
     @explicit
     def roughness(

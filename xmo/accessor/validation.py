@@ -1,27 +1,22 @@
 """`ds.mo`: scores against eddy covariance."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypeAlias, Unpack
+from typing import Any, Literal, Unpack
 
 import pint
 import xarray as xr
 
 from xmo.accessor.base import Part, explicit
-from xmo.errors import check_choice
-from xmo.labelled.inputs import Inputs
+from xmo.accessor.footprint import planned
+from xmo.accessor.groups import By
+from xmo.errors import XmoError, check_choice
 from xmo.labelled.keywords import InputKeywords, PlainKeywords, Value
 from xmo.methods.flux_methods import MethodName
+from xmo.methods.footprint.records import checked_fractions
 from xmo.methods.keywords import FluxKeywords, KbLike, RslLike, TopLike
 from xmo.methods.resolve.call import Call
+from xmo.physics.footprint import MODELS, FootprintName
 from xmo.physics.similarity.families import FunctionsLike
-
-Grouping: TypeAlias = (
-    Literal["site", "stability", "hour", "month", "season", "year", "daynight", "wind_sector"]
-    | str
-    | xr.DataArray
-    | Mapping[str, Any]
-)
-By: TypeAlias = Grouping | Sequence[Grouping] | None
 
 
 class ValidationMethods(Part):
@@ -30,7 +25,7 @@ class ValidationMethods(Part):
     @explicit
     def compare(
         self,
-        estimates: xr.Dataset | xr.DataArray,
+        estimates: xr.Dataset | xr.DataArray | Mapping[str, xr.Dataset | xr.DataArray],
         *,
         align: bool | float = False,
         by: By = None,
@@ -43,7 +38,7 @@ class ValidationMethods(Part):
         seed: int = 0,
         **inputs: Unpack[InputKeywords],
     ) -> xr.Dataset:
-        """Score estimated fluxes against this Dataset's observations.
+        """Score estimated fluxes, or profiles, against this Dataset's observations.
 
         Gap-filled and impossible observations (such as -9999) are never scored, nor is a flux that was an
         input to the estimates. The result is lazy if an input is, and takes one pass over the data.
@@ -53,6 +48,10 @@ class ValidationMethods(Part):
         estimates
             The result of `fluxes`, or another model's u*, H or LE in any unit, found by xmo's name, the CF
             `standard_name` or a network's name. Without `align` they must cover every time of the Dataset.
+            Or the result of `profile`, whose wind and temperature are scored at each height that the mast measures,
+            beside `benchmark_mae`, `_bias` and `_rmse`: those of the power law with the exponent 1/7, and of a constant
+            potential temperature. Or a dict of either kind, which adds the dimension `candidate`. Each is scored on its
+            own records, where `evaluate` takes those that all share.
         align
             For a model as `xmo.open_model` gives it: use the common period, move its times to the tower's clock
             by the `utc_offset` of both, and average the finer series over the intervals of the coarser. An
@@ -64,8 +63,8 @@ class ValidationMethods(Part):
             "month", "season", "year", "daynight", "wind_sector", the name of a variable or a dimension, a
             DataArray, `{variable: bin edges}` with bare edges in the variable's own unit, or a list of these.
             Times count by the start of the interval. Day has over 10 W/m^2 of shortwave, or without that a positive
-            net radiation. Sectors are 45 degrees wide. Values outside the bins are left out. A lazy variable must
-            be boolean or have `flag_values`.
+            net radiation. Sectors are 45 degrees wide. Values outside the bins are left out, but those of a direction
+            may cross north, as in `[-30, 30]` or `[330, 30]`. A lazy variable must be boolean or have `flag_values`.
         where
             True for the records to score, as `screen` gives.
         pooled
@@ -111,22 +110,14 @@ class ValidationMethods(Part):
         >>> [scores[name].item() for name in ("n", "mae", "bias")]
         [2, 15.0, -5.0]
         """
-        from xmo.audit.uses import warn_before_comparing, warn_of_opposite_signs
-        from xmo.validation.alignment.datasets import aligned
-        from xmo.validation.compare import compare
+        from xmo.validation.compare import compare_any
         from xmo.validation.scoring.bootstrap import Bootstrap
 
         bootstrap = None if confidence is None else Bootstrap(confidence, block_days, resamples, seed)
-        faulty = warn_before_comparing(Call(self._ds, inputs), estimates, where, bowen)
-        ds, estimates, given, where, by = aligned(
-            self._ds, estimates, inputs, align, where=where, by=by, bowen=bowen
+        call = Call(self._ds, inputs)
+        return compare_any(
+            call, estimates, align=align, by=by, where=where, pooled=pooled, bowen=bowen, bootstrap=bootstrap
         )
-        scores = compare(
-            Inputs(ds, given), estimates, by=by, where=where, pooled=pooled, bowen=bowen, bootstrap=bootstrap
-        )
-        if not faulty and not align and by is None:  # the alignment gives its own warning
-            warn_of_opposite_signs(scores)
-        return scores
 
     @explicit
     def evaluate(
@@ -213,6 +204,39 @@ class ValidationMethods(Part):
         return align_and_evaluate(Call(self._ds, {"method": method, **keywords}), candidates, align, contest)
 
     @explicit
+    def table(
+        self,
+        score: str = "mae",
+        *,
+        flux: str | None = None,
+        top: int | None = None,
+        format: Literal["markdown", "latex", "csv"] = "markdown",
+    ) -> str:
+        """One score of this result of `evaluate` or `compare`, as a short table for a paper.
+
+        The rows are the candidates, best first, or else the fluxes. The columns are the groups, sites or heights, and
+        without any of those the fluxes. A last row has the number of records, as a range if it differs between rows.
+
+        Parameters
+        ----------
+        flux
+            The flux of a table that has both candidates and groups. The default is H.
+        top
+            How many of the best candidates to list beside the benchmarks. The default is all.
+        format
+            "latex" is a `tabular` for the package booktabs. "csv" has all digits, and the others three.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> ds = xmo.tutorial.open_dataset()
+        >>> print(ds.mo.evaluate(["exact", "louis1979"], by="daynight", benchmarks=False, confidence=None).mo.table())
+        """
+        from xmo.validation.paper_table import paper_table
+
+        return paper_table(self._ds, score, flux, top, format)
+
+    @explicit
     def split_error(
         self,
         model: xr.Dataset,
@@ -277,6 +301,9 @@ class ValidationMethods(Part):
         min_wind_speed: Value = None,
         min_wind_difference: Value = None,
         min_temperature_difference: Value = None,
+        fetch: Value | Mapping[tuple[float, float], Value] = None,
+        fetch_fraction: float = 0.8,
+        footprint: FootprintName | xr.Dataset = "kljun2015",
         audit: bool = False,
         method: Literal["bulk", "gradient"] = "bulk",
         counts: bool = False,
@@ -303,6 +330,12 @@ class ValidationMethods(Part):
         min_wind_difference, min_temperature_difference
             The least magnitude of the difference in wind, and in potential temperature, across the layer:
             the sensors' resolution, such as "0.1 m/s" and "0.05 K".
+        fetch
+            How far upwind the surface of interest reaches: a length, or one for each sector, as in
+            `{(0, 90): "100 m", (90, 360): "400 m"}`. A record passes if `fetch_fraction` of its flux arises within
+            that. It fails in a direction without a fetch, and outside the range of the footprint's model.
+        footprint
+            That model's name, or the result of `footprint` if that needs other keywords.
         audit
             Remove the records in which `audit` finds a fault, in whichever variable. Doubts remove none.
         method
@@ -329,8 +362,16 @@ class ValidationMethods(Part):
         >>> int(keep.sum()) == int(table["remaining"][-1])
         True
         """
-        from xmo.validation.screen import Limits, screen
+        from xmo.validation.screen import Fetch, Limits, screen
 
+        (fraction,) = checked_fractions([fetch_fraction], "fetch_fraction")
+        if fetch is not None and isinstance(footprint, str):
+            check_choice("footprint", footprint, MODELS)
+            footprint = planned(Call(self._ds, inputs), footprint, None, [fraction]).run()
+        elif fetch is None and (
+            fraction != 0.8 or not isinstance(footprint, str) or footprint != "kljun2015"
+        ):
+            raise XmoError("{footprint=} and {fetch_fraction=} serve {fetch=}. Pass that too.", fetch="... m")
         limits = Limits(
             max_quality=max_quality,
             min_friction_velocity=min_friction_velocity,
@@ -339,6 +380,7 @@ class ValidationMethods(Part):
             min_wind_speed=min_wind_speed,
             min_wind_difference=min_wind_difference,
             min_temperature_difference=min_temperature_difference,
+            fetch=None if fetch is None else Fetch(fetch, fraction, footprint),
             audit=audit,
         )
         check_choice("method", method, ("bulk", "gradient"))

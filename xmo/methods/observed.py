@@ -106,11 +106,15 @@ class ObservedKernel:
 
 
 def sonic_inputs(
-    call: Call, doing: str, more: Sequence[str] = (), lacking: Sequence[XmoError] = (), *, estimated: bool = False
+    call: Call,
+    doing: str,
+    more: Sequence[str] = (),
+    lacking: Sequence[XmoError] = (),
+    *,
+    needed: Sequence[str] = (*OBSERVED[:2], "air_temperature"),
 ) -> dict[str, Input]:
-    """What `read_sonic` takes, and the inputs `more`. Fluxes that are `estimated` need not have been measured."""
+    """What `read_sonic` takes, and the inputs `more`. It cannot do without a height and those `needed`."""
     config, source = call.config, call.source
-    needed = ("air_temperature",) if estimated else (*OBSERVED[:2], "air_temperature")
     lacking = [*(absent(name) for name in needed if name not in source), *lacking]
     if not any(name in source for name in _HEIGHTS):
         fix = phrase("{measurement_height=}, that of the sonic anemometer", measurement_height="... m")

@@ -74,7 +74,9 @@ def _is_impossible(profiles: Profiles, values: dict[str, Array], z: Array) -> Ar
         return impossible
     pressure = air.pressure_above(profiles.pressure, temperature, z - profiles.thermometer)
     vapor = air.vapor_pressure_from_specific_humidity(values["specific_humidity"], pressure)
-    return impossible | (vapor > TERMS["relative_humidity"].limits[1] * air.saturation_vapor_pressure(temperature))
+    return impossible | (
+        vapor > TERMS["relative_humidity"].limits[1] * air.saturation_vapor_pressure(temperature)
+    )
 
 
 def _beyond_similarity(block: Block, profiles: Profiles, z: Array) -> Array:
@@ -94,11 +96,15 @@ def _extended_wind(block: Block, config: Configuration, profiles: Profiles, z: A
     measured = config.von_karman * wind.top / profiles.friction_velocity
     roughness = fill(surface.roughness, wind.upper * np.exp(-measured))
     given = depth.given_depth(block)[0]
-    model = gryning2007.WindProfile.of(profiles.friction_velocity, inverse, roughness, depth.coriolis(block), given)
+    model = gryning2007.WindProfile.of(
+        profiles.friction_velocity, inverse, roughness, depth.coriolis(block), given
+    )
 
     def sublayer(upper: Array, lower: Array | None) -> Array:
         profile = surface.profile("wind", upper, lower, shared(1))
-        corrected, plain = (integrate(own, config.functions, inverse) for own in (profile, profile.uncorrected()))
+        corrected, plain = (
+            integrate(own, config.functions, inverse) for own in (profile, profile.uncorrected())
+        )
         return corrected - plain
 
     rise = model.shape(z) - model.shape(wind.upper) + sublayer(z, wind.upper)
@@ -227,13 +233,20 @@ class ObservedProfileKernel(ProfileKernel):
 
         slope, lower = speed / k, z_wind
         if not np.isnan(roughness := quantities.known(block, "roughness_length")).all():
-            slope, lower = np.where(np.isnan(roughness), slope, anemometer.value / integral("wind", z_wind, None)), None
+            slope, lower = (
+                np.where(np.isnan(roughness), slope, anemometer.value / integral("wind", z_wind, None)),
+                None,
+            )
         theta = thermometer.value + scale / k * integral("heat", z, z_heat)
         values = {
             "wind_speed": anemometer.value + slope * integral("wind", z, z_wind),
             "air_temperature": air.potential_temperature(theta, z_heat - z),
         }
-        beside = {name: sensors.at_height(block, block[name], thermometer.height) for name in HUMIDITY if name in block}
+        beside = {
+            name: sensors.at_height(block, block[name], thermometer.height)
+            for name in HUMIDITY
+            if name in block
+        }
         humidity = quantities.humidity(beside, thermometer.value, sonic.pressure)
         if humidity is not None and "latent_heat_flux" in block:
             latent = sensors.at_height(block, quantities.known(block, "latent_heat_flux"), sonic.height)
@@ -293,7 +306,9 @@ def _at_heights(call: Call, plan: Plan, solved: dict[str, Input], heights: Any, 
     aloft = depth.depth_inputs(source, "compute profiles")
     if plan.kernel.extended:
         assumed = depth.depth_assumptions(aloft, _GRYNING_DEPTH)
-        plan = replace(plan, attrs={**plan.attrs, "extension": "gryning2007"}, assumptions=[*plan.assumptions, *assumed])
+        plan = replace(
+            plan, attrs={**plan.attrs, "extension": "gryning2007"}, assumptions=[*plan.assumptions, *assumed]
+        )
     return replace(
         plan,
         inputs={**plan.inputs, **aloft, **solved, "output_height": wanted},
@@ -316,11 +331,13 @@ def plan_profile(call: Call, fluxes: xr.Dataset, heights: Any, extended: bool = 
     return _at_heights(call, plan, solved, heights, "latent_heat_flux" in fluxes)
 
 
-def plan_observed_profile(call: Call, stability: xr.Dataset, heights: Any, extended: bool = False) -> Plan:
-    """`ds.mo.profile`, given the call that made the observed `stability`."""
+def plan_observed_profile(call: Call, fluxes: xr.Dataset, heights: Any, extended: bool = False) -> Plan:
+    """`ds.mo.profile`, given the call that made `fluxes`, which is the observed stability."""
     if call.calibration is not None:
-        raise XmoError(phrase("The observed stability has the measured fluxes, and no use for {calibration=}."))
-    solved, config = _solved(call, stability, ["obukhov_length", "flag"]), call.config
+        raise XmoError(
+            phrase("The observed stability has the measured fluxes, and no use for {calibration=}.")
+        )
+    solved, config = _solved(call, fluxes, ["obukhov_length", "flag"]), call.config
     lacking = list(required.lacking_canopy(call))
     if not any(name in call.source for name in quantities.WIND_INPUTS):
         lacking.append(absent("wind_speed"))
@@ -333,7 +350,10 @@ def plan_observed_profile(call: Call, stability: xr.Dataset, heights: Any, exten
         inputs=found,
         results={},
         source=call.source,
-        attrs={"method": "observed", **{key: general[key] for key in ("functions", "von_karman", "rsl", "inputs")}},
+        attrs={
+            "method": "observed",
+            **{key: general[key] for key in ("functions", "von_karman", "rsl", "inputs")},
+        },
         assumptions=provenance.observed_assumptions(found, config, "sublayer_height"),
         papers=provenance.papers(config),
     )

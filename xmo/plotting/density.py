@@ -1,6 +1,7 @@
 """One flux against another as the density of records: estimates against observations, and the energy balance."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,12 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.ticker import MaxNLocator
 
-from xmo.errors import plural
+from xmo.errors import XmoError, phrase, plural
 from xmo.labelled.inputs import Inputs
 from xmo.physics.arrays import Array
 from xmo.plotting import style
 from xmo.plotting.canvas import Canvas, Drawing, Legend
-from xmo.plotting.series import OBSERVED, Series, unpack
+from xmo.plotting.series import OBSERVED, SERIES, Series, unpack
 from xmo.plotting.style import number
 from xmo.plotting.towers import Records, Summary, reduce_towers
 from xmo.validation import closure as balance
@@ -71,13 +72,28 @@ def _histograms(records: Records, fluxes: int, edges: Sequence[Array] | None) ->
     return {"count": (("flux", "y", "x"), counts), "edges": (("flux", "edge"), np.array(edges))}
 
 
-def _density(ds: xr.Dataset, series: Series, scores: xr.Dataset, where: Any, pooled: bool) -> xr.Dataset:
-    """Counts of the second series against the first, and `scores`. Pooling takes a first pass for the axes."""
-    count, edges = len(series.fluxes), None
+def _shared_edges(ds: xr.Dataset, pairs: Sequence[Series], where: Any) -> list[Array]:
+    """For each flux, bins that serve all sites and all pairs of series. They take a pass of their own."""
+    ranges = [
+        reduce_towers(ds, partial(_ranges, fluxes=len(own.fluxes)), own.variables, where=where)
+        for own in pairs
+    ]
+    low, high = (np.vstack([own[end].values for own in ranges]) for end in ("low", "high"))
+    return list(map(_edges, np.fmin.reduce(low), np.fmax.reduce(high)))
+
+
+def _density(
+    ds: xr.Dataset,
+    series: Series,
+    scores: xr.Dataset,
+    where: Any,
+    pooled: bool,
+    edges: list[Array] | None = None,
+) -> xr.Dataset:
+    """Counts of the second series against the first, and `scores`."""
+    count = len(series.fluxes)
     if pooled := pooled and any(SITE in variable.dims for variable in series.values.values()):
-        ranges = reduce_towers(ds, partial(_ranges, fluxes=count), series.variables, where=where)
-        ends = np.fmin.reduce(ranges["low"].values), np.fmax.reduce(ranges["high"].values)
-        edges = [_edges(low, high) for low, high in zip(*ends, strict=True)]
+        edges = edges or _shared_edges(ds, [series], where)
     histograms = partial(_histograms, fluxes=count, edges=edges)
     data = reduce_towers(ds, histograms, series.variables, where=where, beside=scores)
     if pooled:
@@ -122,7 +138,8 @@ def _of_scores(ax: Axes, part: xr.Dataset) -> None:
     ax.set_ylabel(style.flux_label(part["flux"], "Estimated {}"))
     names = {"mae": "MAE", "bias": "bias", "rmse": "RMSE"}
     errors = [f"{text} {number(part[name], part['mae'])}" for name, text in names.items()]
-    style.note(ax, "\n".join(errors + _fit(part)))
+    name = [style.verbatim(part[SERIES], 24)] if SERIES in part.coords else []
+    style.note(ax, "\n".join([*name, *errors, *_fit(part)]))
 
 
 def scatter(
@@ -137,17 +154,27 @@ def scatter(
 ) -> Drawing:
     """See `ds.mo.plot.scatter`."""
     inputs = Inputs(ds, keywords)
-    series = Series.gather(inputs, estimates, flux, paired=True, several=False)
+    series = Series.gather(inputs, estimates, flux, paired=True)
     if not pooled:
         canvas.admit(ds, pooling=True)
-    pairs = [
-        Pair(series.values[OBSERVED, key], [series.values[series.names[1], key]]) for key in series.fluxes
-    ]
+    each = [replace(series, names=[OBSERVED, name]) for name in series.names[1:]]
+    if len(each) > 1 and len(series.fluxes) > 1:
+        raise XmoError(phrase("Several estimates get a panel each, for one flux. Choose it with {flux=}."))
+    edges = _shared_edges(ds, each, where) if len(each) > 1 else None
     layout = lay_out(inputs, list(series.values.values()), by=None, where=where, pooled=pooled)
-    scores = xr.Dataset(summarize(pairs, layout, only(*_SCORES)))
-    data = series.label(_density(ds, series, scores, where, pooled))
+
+    def density(one: Series) -> xr.Dataset:
+        pairs = [Pair(one.values[OBSERVED, key], [one.values[one.names[1], key]]) for key in one.fluxes]
+        scores = xr.Dataset(summarize(pairs, layout, only(*_SCORES)))
+        return one.label(_density(ds, one, scores, where, pooled, edges))
+
+    data, across = density(each[0]), "flux"
+    if len(each) > 1:
+        data, across = xr.concat([data, *map(density, each[1:])], SERIES, data_vars="all"), SERIES
+        data = data.isel(flux=0).assign_coords({SERIES: series.names[1:]})
     empty = "no record has both an observation and an estimate"
-    return canvas.draw(data, partial(_panel, annotate=_of_scores), empty=empty, size=_SIZE, inside=_LEGEND)
+    panel = partial(_panel, annotate=_of_scores)
+    return canvas.draw(data, panel, empty=empty, size=_SIZE, across=across, inside=_LEGEND)
 
 
 def _of_closure(ax: Axes, part: xr.Dataset) -> None:

@@ -1,5 +1,6 @@
 """Candidates in the order of their rank, with confidence intervals."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ _SCORES = {
     "nse": ("NSE of {}", False, None),
     "kge": ("KGE of {}", False, None),
 }
+#: Across groups, this many candidates are shown beside the benchmarks unless `top` says otherwise.
+_MOST_LINES = 3
 #: The legend's text, the colour and the marker for each kind of candidate.
 KINDS = {
     "scheme": ("scheme", style.BLUE, "o"),
@@ -68,6 +71,12 @@ def check_top(top: Any) -> None:
         raise XmoError(f"top= must be a whole number above 0, or None for all candidates; got {top!r}.")
 
 
+def _label(part: xr.Dataset) -> str:
+    pattern, has_unit, _ = _SCORES[part.attrs["score"]]
+    flux = style.FLUXES[str(part["flux"].values)]
+    return style.flux_label(part["flux"], pattern) if has_unit else pattern.format(flux.symbol)
+
+
 def _panel(ax: Axes, part: xr.Dataset) -> Legend:
     score, legend = part.attrs["score"], Legend()
     part = leading(part, part.attrs.get("top"))
@@ -88,8 +97,7 @@ def _panel(ax: Axes, part: xr.Dataset) -> Legend:
     if apart.any():
         look = {"color": style.GRAY, "marker": "o", "markersize": 4.5, "markerfacecolor": "white"}
         legend["fewer records"] = Line2D([], [], linestyle="none", **look)  # type: ignore[arg-type]
-    pattern, has_unit, ideal = _SCORES[score]
-    if ideal is not None:
+    if (ideal := _SCORES[score][2]) is not None:
         ax.axvline(ideal, color=style.GRAY, linewidth=0.7)
     if score == "mae" and np.isfinite(floor := float(part.get("random_error", np.nan))):
         legend["random error"] = ax.axvline(floor, color=style.INK, linestyle=":", linewidth=1)
@@ -101,8 +109,34 @@ def _panel(ax: Axes, part: xr.Dataset) -> Legend:
     ax.grid(axis="y", color="#EEEEEE", linewidth=0.6)
     ax.set_axisbelow(True)
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    flux = style.FLUXES[str(part["flux"].values)]
-    ax.set_xlabel(style.flux_label(part["flux"], pattern) if has_unit else pattern.format(flux.symbol))
+    ax.set_xlabel(_label(part))
+    return legend
+
+
+def _by_group(ax: Axes, part: xr.Dataset, group: Any) -> Legend:
+    """A line across the groups for each candidate, those with the lowest mean rank first."""
+    score, legend = part.attrs["score"], Legend()
+    part = part.isel({group: (part["n"] > 0).any(CANDIDATE).values})
+    part = leading(part.assign(rank=part["rank"].mean(group)), part.attrs.get("top"))
+    places, count = np.arange(part.sizes[group]), part.sizes[CANDIDATE]
+    for position, name in enumerate(part[CANDIDATE].values):
+        one, x = (
+            part.isel({CANDIDATE: position}),
+            places + 0.4 * (position / max(count - 1, 1) - 0.5) * (count > 1),
+        )
+        turn = int(one["turn"])
+        color, marker = style.COLORS[turn % len(style.COLORS)], style.MARKERS[turn % len(style.MARKERS)]
+        dashes = ":" if one["kind"] == "benchmark" else "-"
+        if f"{score}_low" in part:
+            ax.vlines(x, one[f"{score}_low"], one[f"{score}_high"], color=color, linewidth=0.8)
+        look: dict[str, Any] = {"color": color, "marker": marker, "markersize": 3.5, "linestyle": dashes}
+        (legend[style.verbatim(name, 36)],) = ax.plot(x, one[score], linewidth=1, **look)
+    if _SCORES[score][2] is not None:
+        style.zero_line(ax)
+    labels = [style.verbatim(label, 18) for label in part[group].values]
+    slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 50 else {}
+    ax.set_xticks(places, labels, **slanted)
+    ax.set(xlabel=style.verbatim(group), ylabel=_label(part))
     return legend
 
 
@@ -117,8 +151,17 @@ def ranking(
     check_choice("score", score, _SCORES)
     check_top(top)
     data = table_of(ds, evaluation, flux).assign_attrs(score=score, **({} if top is None else {"top": top}))
-    refuse_dimensions(data, (SITE, "flux", CANDIDATE))
+    groups = [dim for dim in data["n"].dims if dim not in (SITE, "flux", CANDIDATE)]
+    refuse_dimensions(data, (SITE, "flux", CANDIDATE, *groups[:1]))
     canvas.admit(data)
+    if groups:
+        # A candidate keeps its colour in all panels, and the best get distinct ones.
+        order = data["rank"].mean([dim for dim in data["rank"].dims if dim != CANDIDATE]).values
+        data = data.assign(turn=(CANDIDATE, np.argsort(np.argsort(order))))
+        data.attrs.setdefault("top", _MOST_LINES)
+        return canvas.draw(
+            data, partial(_by_group, group=groups[0]), empty="no record was scored", size=(5.6, 3.2)
+        )
     benchmarks = data["kind"] == "benchmark"
     own, others = ((data["rank"].notnull() & kind).sum(CANDIDATE) for kind in (~benchmarks, benchmarks))
     rows = int((own.clip(max=top or data.sizes[CANDIDATE]) + others).max())

@@ -15,11 +15,10 @@ from xmo.errors import XmoError, check_choice
 from xmo.labelled.clock import HOUR, Clock, clock_of, ticks
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.observations import check_paired, estimated, observed
-from xmo.labelled.vocabulary import TERMS
-from xmo.methods.label import provenance
 from xmo.physics.arrays import Array
 from xmo.plotting import style
 from xmo.plotting.towers import CHOSEN, Records
+from xmo.validation.compare import recalled_geometry
 from xmo.validation.scoring.groups import SITE
 from xmo.validation.scoring.tables import flux_coords
 
@@ -215,16 +214,4 @@ def date_axis(ax: Axes, start: Any, end: Any) -> None:
 
 def geometry_of(estimates: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
     """`keywords`, over the heights and other inputs that the (first) estimates were given by keyword."""
-    first = next(iter(_by_name(estimates).values()), None)
-    try:
-        recalled = provenance.recall(first, {}) if isinstance(first, xr.Dataset) else {}
-    except XmoError:
-        recalled = {}
-    kept = {
-        name: value
-        for name, value in recalled.items()
-        if name in TERMS
-        and TERMS[name].group in ("air", "geometry")
-        and name not in ("kb_inverse", "sublayer_height")
-    }
-    return kept | {name: value for name, value in keywords.items() if value is not None}
+    return recalled_geometry(next(iter(_by_name(estimates).values()), None), keywords)

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from xmo.errors import plural
+from xmo.errors import check_choice, plural
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.variables import strip
 from xmo.methods.label.plan import Plan
@@ -32,6 +32,9 @@ EDGES = np.concatenate([-_OUTWARD[::-1], _OUTWARD])
 CENTERS = np.sign(EDGES[1:] + EDGES[:-1]) * np.sqrt(np.abs(EDGES[1:] * EDGES[:-1]))
 #: A bin with fewer records than this is not drawn.
 LEAST = 10
+#: With more series than this, two lines for each would be a tangle.
+_MOST_WITH_BOTH = 2
+_LABELS = {"bias": "Bias of {}", "mae": "MAE of {}"}
 
 
 def zeta_bins(zeta: np.ndarray) -> np.ndarray:
@@ -67,33 +70,30 @@ def _sums(records: Records, shape: tuple[int, int]) -> Summary:
     return {"sums": (("sum", "flux", SERIES, "zeta"), sums)}
 
 
-def _panel(ax: Axes, part: xr.Dataset) -> Legend:
+def _panel(ax: Axes, part: xr.Dataset, scores: tuple[str, ...]) -> Legend:
     legend: Legend = {}
-    single = part.sizes[SERIES] == 1
+    alone = part.sizes[SERIES] == 1 and len(scores) > 1
     for position, name in enumerate(part[SERIES].values):
         one, color = part.isel({SERIES: position}), lines.line_style(part, position)["color"]
         marker = style.MARKERS[position % len(style.MARKERS)]
         look: dict[str, Any] = {"marker": marker, "markersize": 3.5, "linewidth": 1.3}
-        if single:
+        if alone:
             spread = (one["bias"] - one["centered_rmse"], one["bias"] + one["centered_rmse"])
             ax.fill_between(CENTERS, *spread, color=color, alpha=0.16, linewidth=0)
-        (bias,) = ax.plot(CENTERS, one["bias"], color=color, **look)
-        look |= {"linestyle": "--", "linewidth": 1, "markerfacecolor": "white"}
-        (mae,) = ax.plot(CENTERS, one["mae"], color=style.BLUE if single else color, **look)
-        legend[style.verbatim(name)] = bias
-    if single:
-        legend = {
-            "bias": bias,
-            "± 1 standard deviation": Patch(color=color, alpha=0.16, linewidth=0),
-            "MAE": mae,
-        }
-    else:
+        (legend[style.verbatim(name)],) = ax.plot(CENTERS, one[scores[0]], color=color, **look)
+        if len(scores) > 1:
+            look |= {"linestyle": "--", "linewidth": 1, "markerfacecolor": "white"}
+            (mae,) = ax.plot(CENTERS, one["mae"], color=style.BLUE if alone else color, **look)
+    if alone:
+        band = Patch(color=color, alpha=0.16, linewidth=0)
+        legend = {"bias": legend.popitem()[1], "± 1 standard deviation": band, "MAE": mae}
+    elif len(scores) > 1:
         legend |= {
             text: Line2D([], [], color=style.GRAY, ls=ls) for text, ls in (("bias", "-"), ("MAE", "--"))
         }
     style.zero_line(ax)
     zeta_axis(ax, r"Observed stability $\zeta = (z - d)/L$")
-    ax.set_ylabel(style.flux_label(part["flux"], "Error in {}"))
+    ax.set_ylabel(style.flux_label(part["flux"], "Error in {}" if len(scores) > 1 else _LABELS[scores[0]]))
     ax.margins(y=0.12)
     style.note(ax, "unstable", "lower left")
     style.note(ax, "stable", "lower right")
@@ -109,8 +109,10 @@ def stability(
     flux: Any,
     where: Any,
     pooled: bool,
+    score: str | None = None,
 ) -> Drawing:
     """See `ds.mo.plot.stability`."""
+    check_choice("score", score, (None, *_LABELS))
     keywords = lines.geometry_of(estimates, keywords)
     series = Series.gather(Inputs(ds, keywords), estimates, flux, paired=True)
     if not pooled:
@@ -135,4 +137,6 @@ def stability(
         table.attrs,
     )
     data = replace(series, names=[name for name in series.names if name != OBSERVED]).label(data)
-    return canvas.draw(data, _panel, empty=f"no bin of the observed stability has {LEAST} scored records")
+    both = score is None and data.sizes[SERIES] <= _MOST_WITH_BOTH
+    panel = partial(_panel, scores=("bias", "mae") if both else (score or "mae",))
+    return canvas.draw(data, panel, empty=f"no bin of the observed stability has {LEAST} scored records")

@@ -1,23 +1,31 @@
-"""Scores of one set of estimates against the observations."""
+"""Scores of estimates against the observations."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from xmo.errors import Keyword, XmoError, XmoWarning
+from xmo.errors import Keyword, XmoError, XmoWarning, phrase
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.matching import matched
 from xmo.labelled.observations import check_paired, estimated, observed
 from xmo.labelled.variables import align
-from xmo.literature.citing import BOWEN_CLOSURE, sources
+from xmo.labelled.vocabulary import TERMS
+from xmo.literature.citing import BOWEN_CLOSURE, sources, with_references
+from xmo.methods.label import provenance
+from xmo.methods.resolve.call import Call
 from xmo.physics.flags import FLAG_DTYPE, Flag
+from xmo.validation.alignment.datasets import aligned
+from xmo.audit.uses import warn_before_comparing, warn_of_opposite_signs
 from xmo.validation.closure import closed_inputs
+from xmo.validation.heights import compare_profiles, is_profile
 from xmo.validation.scoring.bootstrap import Bootstrap
 from xmo.validation.scoring.groups import lay_out
-from xmo.validation.scoring.reduction import Pair, Summary, summarize_together
+from xmo.validation.scoring.reduction import PAIR, Pair, Summary, summarize_together
 from xmo.validation.scoring.scores import SCORES
 from xmo.validation.scoring.tables import Scoring, as_dataset, flux_coords, only
 from xmo.validation.training import IN_SAMPLE, Training, with_note
@@ -101,3 +109,93 @@ def compare(
         variables, long_names, inputs, layout, coords | flux_coords(list(observations)), attrs, papers
     )
     return with_note(table, training.note("The estimates"))
+
+
+def recalled_geometry(estimates: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """`keywords`, over the heights and other inputs that the estimates were given by keyword."""
+    try:
+        recalled = provenance.recall(estimates, {}) if isinstance(estimates, xr.Dataset) else {}
+    except XmoError:
+        recalled = {}
+    kept = {
+        name: value
+        for name, value in recalled.items()
+        if name in TERMS
+        and TERMS[name].group in ("air", "geometry")
+        and name not in ("kb_inverse", "sublayer_height")
+    }
+    return kept | {name: value for name, value in keywords.items() if value is not None}
+
+
+def _side_by_side(tables: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Tables of scores along `candidate`. What one of them lacks is NaN, or for a count zero."""
+    if not tables:
+        raise XmoError("The dict of estimates is empty. Pass at least one, as in {'bulk': ds.mo.fluxes()}.")
+    fluxes = list(dict.fromkeys(str(flux) for table in tables.values() for flux in table[PAIR].values))
+    models = {name: values for table in tables.values() for name, values in table.data_vars.items()}
+    empty = {name: 0 if values.dtype.kind == "i" else np.nan for name, values in models.items()}
+
+    def completed(table: xr.Dataset) -> xr.Dataset:
+        lacking = {
+            name: xr.full_like(table["n"], empty[name], own.dtype).assign_attrs(own.attrs)
+            for name, own in models.items()
+            if name not in table
+        }
+        return table.assign(lacking).drop_vars("unit")
+
+    whole = [completed(table) for table in tables.values()]
+    joined = xr.concat(
+        whole, "candidate", data_vars="all", join="outer", fill_value=empty, combine_attrs="drop_conflicts"
+    )
+    joined = joined.sel({PAIR: fluxes}).assign_coords(flux_coords(fluxes) | {"candidate": list(tables)})
+    joined.attrs = with_references(
+        joined.attrs, [line for table in tables.values() for line in sources(table.attrs)]
+    )
+    notes = [
+        f"{name}: {table.attrs['comment']}" for name, table in tables.items() if "comment" in table.attrs
+    ]
+    return with_note(joined, "\n".join(notes))
+
+
+def compare_any(
+    call: Call,
+    estimates: Any,
+    *,
+    align: bool | float,
+    by: Any,
+    where: Any,
+    pooled: bool,
+    bowen: bool,
+    bootstrap: Bootstrap | None,
+) -> xr.Dataset:
+    """`ds.mo.compare`, for fluxes, for profiles, or for a dict of either."""
+    if isinstance(estimates, Mapping) and not isinstance(estimates, xr.Dataset):
+        one = partial(
+            compare_any,
+            call,
+            align=align,
+            by=by,
+            where=where,
+            pooled=pooled,
+            bowen=bowen,
+            bootstrap=bootstrap,
+        )
+        return _side_by_side({str(name): one(own) for name, own in estimates.items()})
+    if is_profile(estimates):
+        if align or bowen:
+            raise XmoError(phrase("{align=} and {bowen=} serve fluxes. Leave them out to score profiles."))
+        inputs = Inputs(call.ds, recalled_geometry(estimates, call.keywords))
+        scores = compare_profiles(inputs, estimates, by=by, where=where, pooled=pooled, bootstrap=bootstrap)
+        return with_note(
+            scores.assign_attrs(observation_attrs(False, where)), Training.of(estimates).note("The estimates")
+        )
+    faulty = warn_before_comparing(call, estimates, where, bowen)
+    ds, estimates, given, where, by = aligned(
+        call.ds, estimates, call.keywords, align, where=where, by=by, bowen=bowen
+    )
+    scores = compare(
+        Inputs(ds, given), estimates, by=by, where=where, pooled=pooled, bowen=bowen, bootstrap=bootstrap
+    )
+    if not faulty and not align and by is None:  # the alignment gives its own warning
+        warn_of_opposite_signs(scores)
+    return scores

@@ -15,8 +15,9 @@ from xmo.errors import Keyword, XmoError, check_choice, suggestion
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
 from xmo.labelled.clock import HOUR, SECOND, clock_of, ticks
-from xmo.labelled.inputs import Inputs
-from xmo.labelled.observations import as_input, observed, per_record, plausible
+from xmo.labelled.inputs import Inputs, read_variable
+from xmo.labelled.matching import matched
+from xmo.labelled.observations import as_input, observed, on_records, per_record, plausible
 from xmo.labelled.results import stored_attributes
 from xmo.labelled.variables import strip
 from xmo.labelled.vocabulary import OBSERVED, QUALITY_SUFFIX, Term
@@ -25,6 +26,7 @@ from xmo.methods.flux_methods import METHODS
 from xmo.methods.resolve import required
 from xmo.methods.resolve.call import Call
 from xmo.physics.arrays import Array
+from xmo.physics.flags import Flag
 from xmo.validation.scoring.groups import SITE
 
 #: AmeriFlux's names for the quality classes, for Datasets that keep the network's names.
@@ -43,6 +45,14 @@ class Rule(NamedTuple):
     passes: xr.Variable
 
 
+class Fetch(NamedTuple):
+    """The `fetch=` of a call, and the footprints that have to lie within it."""
+
+    lengths: Any
+    fraction: float
+    footprint: Any
+
+
 @dataclass(frozen=True)
 class Limits:
     """The keywords of `screen` that are rules, in the order in which they are counted."""
@@ -54,6 +64,7 @@ class Limits:
     min_wind_speed: Any = None
     min_wind_difference: Any = None
     min_temperature_difference: Any = None
+    fetch: Fetch | None = None
     audit: Any = None
 
 
@@ -157,38 +168,94 @@ def _rain(inputs: Inputs, after: Any) -> Rule:
     return Rule("after_rain", text, rain.copy(data=dry))
 
 
-def _outside(block: Block, sectors: Sequence[tuple[float, float]]) -> Array:
-    direction = block["direction"]
-    passes = np.isfinite(direction)
-    for start, width in sectors:
-        passes &= (direction - start) % 360 > width
+class _Sector(NamedTuple):
+    """Wind directions in degrees, clockwise and with both ends."""
+
+    start: float
+    stop: float
+
+    def __str__(self) -> str:
+        return f"{self.start:g} to {self.stop:g} degrees"
+
+    def holds(self, direction: Array) -> Array:
+        width = 360.0 if self.stop - self.start >= 360 else (self.stop - self.start) % 360
+        return (direction - self.start) % 360 <= width
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or np.ndim(value) > 0
+
+
+def _read_sectors(pairs: Sequence[Any], keyword: str, example: Any, given: Any) -> list[_Sector]:
+    def degrees(angle: Any) -> float:
+        return float(angle) if isinstance(angle, Real) else units.scalar(angle, units.ANGLE, keyword)
+
+    if not all(_is_list(pair) and len(pair) == 2 for pair in pairs):
+        text = "{} takes pairs of wind directions in degrees, clockwise from the first to the second, "
+        text += "such as {}; got {!r}."
+        raise XmoError(text, Keyword(keyword), example, given)
+    return [_Sector(degrees(start), degrees(stop)) for start, stop in pairs]
+
+
+def _outside(block: Block, sectors: Sequence[_Sector]) -> Array:
+    passes = np.isfinite(block["direction"])
+    for sector in sectors:
+        passes &= ~sector.holds(block["direction"])
     return passes
 
 
-def _degrees(angle: Any) -> float:
-    return float(angle) if isinstance(angle, Real) else units.scalar(angle, units.ANGLE, "exclude_sectors")
-
-
 def _sectors(inputs: Inputs, given: Any) -> Rule:
-    def is_list(value: Any) -> bool:
-        return isinstance(value, list | tuple) or np.ndim(value) > 0
-
-    pairs = list(given) if is_list(given) else [given]
-    pairs = [pairs] if len(pairs) == 2 and not any(map(is_list, pairs)) else pairs
-    if not all(is_list(pair) and len(pair) == 2 for pair in pairs):
-        raise XmoError(
-            "exclude_sectors= takes pairs of wind directions in degrees, clockwise from the first to the "
-            f"second, such as [(350, 20), (170, 190)]; got {given!r}."
-        )
-    ends = [(_degrees(start), _degrees(stop)) for start, stop in pairs]
-    sectors = [(start, 360.0 if stop - start >= 360 else (stop - start) % 360) for start, stop in ends]
+    pairs = list(given) if _is_list(given) else [given]
+    pairs = [pairs] if len(pairs) == 2 and not any(map(_is_list, pairs)) else pairs
+    sectors = _read_sectors(pairs, "exclude_sectors", [(350, 20), (170, 190)], given)
     found = {"direction": as_input(weather.direction(inputs, "screen by wind sector"))}
-    text = "wind not from " + (
-        ", ".join(f"{start:g} to {stop:g} degrees" for start, stop in ends) or "nowhere"
-    )
+    text = "wind not from " + (", ".join(map(str, sectors)) or "nowhere")
     return Rule(
         "exclude_sectors", text, per_record(partial(_outside, sectors=sectors), found, "sectors", bool)
     )
+
+
+def _within_fetch(block: Block, sectors: Sequence[_Sector]) -> Array:
+    """Where sectors overlap, the shorter fetch counts. A direction in none has no fetch."""
+    fetch = np.full(1, np.nan) if sectors else block["fetch 0"]
+    for position, sector in enumerate(sectors):
+        fetch = np.fmin(fetch, np.where(sector.holds(block["direction"]), block[f"fetch {position}"], np.nan))
+    return (block["distance"] <= fetch) & (block["outside"] == 0)
+
+
+def _distance(ds: xr.Dataset, fetch: Fetch) -> tuple[xr.Variable, xr.Variable]:
+    """The distance that holds the fetch's fraction of the flux, and its flag."""
+    footprint = fetch.footprint
+    if not (
+        isinstance(footprint, xr.Dataset) and {"distance", "flag", "fraction"} <= footprint.variables.keys()
+    ):
+        raise XmoError("{footprint=} takes a model's name, or the whole result of {}.", "ds.mo.footprint()")
+    shares = footprint["fraction"].values.ravel()
+    if not np.isclose(shares, fetch.fraction).any():
+        text = "The footprint has no distance for {fetch_fraction=}. Choose one of {}, or compute it with {fractions=}."
+        raise XmoError(text, shares.tolist(), fetch_fraction=fetch.fraction, fractions=fetch.fraction)
+    footprint = footprint.isel(fraction=np.abs(shares - fetch.fraction).argmin(), missing_dims="ignore")
+    footprint = matched(ds, footprint, "the footprints")
+    distance, flag = (on_records(ds, footprint[name], "footprint=").variable for name in ("distance", "flag"))
+    return distance, flag
+
+
+def _fetch(inputs: Inputs, fetch: Fetch) -> Rule:
+    (distance, flag), given = _distance(inputs.ds, fetch), fetch.lengths
+    term = Term("fetch", "geometry", units.LENGTH, "fetch", (0, np.inf))
+    lengths = [
+        inputs.read(term, length) for length in (given.values() if isinstance(given, Mapping) else [given])
+    ]
+    found = {f"fetch {position}": length for position, length in enumerate(lengths)}
+    found["distance"] = read_variable(term, distance, "the footprint's distance")
+    found["outside"] = as_input(flag.fillna(0).astype(int) & int(Flag.OUTSIDE_VALIDITY))
+    sectors, limits = [], [length.source for length in lengths]
+    if isinstance(given, Mapping):
+        sectors = _read_sectors(list(given) or [None], "fetch", {(0, 90): "100 m", (90, 360): "400 m"}, given)
+        found["direction"] = as_input(weather.direction(inputs, "screen by the fetch of each sector"))
+        limits = [f"{length} from {sector}" for length, sector in zip(limits, sectors, strict=True)]
+    passes = per_record(partial(_within_fetch, sectors=sectors), found, "fetch", bool)
+    return Rule("fetch", f"{100 * fetch.fraction:g} % of the footprint within {', '.join(limits)}", passes)
 
 
 def _rules(call: Call, limits: Limits) -> Iterator[Rule]:
@@ -209,6 +276,8 @@ def _rules(call: Call, limits: Limits) -> Iterator[Rule]:
         yield _minimum(inputs, "min_wind_speed", least, units.SPEED, "wind speed", values)
     if limits.min_wind_difference is not None or limits.min_temperature_difference is not None:
         yield from _differences(call, limits)
+    if limits.fetch is not None:
+        yield _fetch(inputs, limits.fetch)
     if limits.audit is not None:
         check_choice("audit", limits.audit, (True, False))
     if limits.audit:

@@ -68,7 +68,9 @@ def test_coefficients_are_those_of_the_papers():
 def test_dyers_family_with_hogstroms_coefficients_is_hogstroms():
     own = with_coefficients(FAMILIES["dyer1974"], Coefficients(1, 19.3, 6), Coefficients(0.95, 11.6, 7.8))
     for name in ("phi_m", "phi_h", "psi_m", "psi_h"):
-        np.testing.assert_allclose(getattr(own, name)(ZETA), getattr(FAMILIES["hogstrom1988"], name)(ZETA), atol=1e-12)
+        np.testing.assert_allclose(
+            getattr(own, name)(ZETA), getattr(FAMILIES["hogstrom1988"], name)(ZETA), atol=1e-12
+        )
 
 
 @pytest.mark.parametrize("name", sorted(FAMILIES.keys() - {"dyerbradley1982", "brutsaert1999"}))
@@ -80,7 +82,9 @@ def test_a_family_with_its_own_coefficients_is_itself(name):
         np.testing.assert_allclose(own.psi_h(ZETA), family.psi_h(ZETA), atol=1e-12)
 
 
-@pytest.mark.parametrize(("name", "cause"), [("dyerbradley1982", "no stable half"), ("brutsaert1999", "slope")])
+@pytest.mark.parametrize(
+    ("name", "cause"), [("dyerbradley1982", "no stable half"), ("brutsaert1999", "slope")]
+)
 def test_a_family_without_coefficients_is_refused(name, cause):
     with pytest.raises(xmo.XmoError, match=cause):
         coefficients_of(FAMILIES[name], True)

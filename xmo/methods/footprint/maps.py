@@ -55,7 +55,9 @@ def _default_extent(plan: Plan) -> float:
 
 def grid_of(plan: Plan, extent: Value, resolution: Value) -> Grid:
     given = {"extent": extent, "resolution": resolution}
-    metres = {name: units.scalar(value, units.LENGTH, name) for name, value in given.items() if value is not None}
+    metres = {
+        name: units.scalar(value, units.LENGTH, name) for name, value in given.items() if value is not None
+    }
     for name, length in metres.items():
         if not 0.01 <= length <= 1e6:
             raise XmoError("{} must be a length from 1 cm to 1000 km.", Keyword(name, given[name]))
@@ -167,7 +169,9 @@ def footprint_map(
         "x": ("x", grid.centres, {"long_name": "distance east of the tower", "units": "m"}),
         "y": ("y", grid.centres, {"long_name": "distance north of the tower", "units": "m"}),
         "n": _described(n, "number of records in the map"),
-        "share": _described(area.max(["y", "x"], skipna=False), "share of the flux that arises within the map"),
+        "share": _described(
+            area.max(["y", "x"], skipna=False), "share of the flux that arises within the map"
+        ),
         "source_area": _described(area, "share of the flux from the cells that give at least as much"),
     }
     label = Label("1/m^2", "mean flux footprint")
@@ -180,7 +184,10 @@ def footprint_map(
 def _by_group(parts: Sequence[xr.Variable], labels: Mapping[Hashable, xr.Variable]) -> xr.Variable:
     sizes = {dim: own.size for dim, own in labels.items()}
     joined = xr.Variable.concat(parts, "xmo_cell")
-    return xr.Variable((*sizes, *parts[0].dims), joined.data.reshape(*sizes.values(), *parts[0].shape) if sizes else joined.data[0])
+    return xr.Variable(
+        (*sizes, *parts[0].dims),
+        joined.data.reshape(*sizes.values(), *parts[0].shape) if sizes else joined.data[0],
+    )
 
 
 def _described(variable: xr.Variable, long_name: str) -> xr.Variable:

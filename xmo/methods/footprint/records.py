@@ -34,6 +34,7 @@ FRACTIONS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 PARAMETERS = tuple(field.name for field in fields(Footprint))
 #: The roughness sublayer reaches this many roughness lengths above d, as in the program of Kljun et al. (2015).
 _SUBLAYER = 12.5
+_USUAL_TEMPERATURE = 288.0
 _DOING = "compute the footprint"
 _LABELS = {
     "peak_distance": Label("m", "distance upwind of the largest contribution to the flux"),
@@ -57,6 +58,14 @@ def _with_estimates(block: Block) -> tuple[Block, Array, Array]:
     flag = np.nan_to_num(block.get("estimated flag", np.zeros(1))).astype(FLAG_DTYPE) * gap
     flag = flag | mark(gap & any(name in block for name in OBSERVED[:2]), Flag.ASSUMED_INPUT)
     return merged, ~gap & (block["not measured"] == 0), flag
+
+
+def _with_temperature(block: Block) -> tuple[Block, Array]:
+    """The block with a usual temperature in its gaps, and their flag. In L it all but cancels against the density's."""
+    temperature = quantities.measured(block, "air_temperature")
+    gap = np.isnan(np.atleast_2d(temperature)).all(axis=0)
+    filled = np.where(gap, _USUAL_TEMPERATURE, temperature)
+    return {**block, "air_temperature": filled}, mark(gap & ("air_temperature" in block), Flag.ASSUMED_INPUT)
 
 
 @dataclass(frozen=True)
@@ -101,11 +110,14 @@ class FootprintKernel:
 
     def __call__(self, block: Block) -> dict[str, Array]:
         block, measured, flag = _with_estimates(as_alone(block))
+        block, bridged = _with_temperature(block)
         sonic = read_sonic(block, self.config)
         flow, of_flow = self._flow(block, sonic)
         footprint = self.model.footprint(flow)
-        flag = flag | sonic.flag | of_flow | mark(self.model.outside(flow), Flag.OUTSIDE_VALIDITY)
-        solved = np.isfinite(footprint.scale + footprint.spread) & (footprint.scale > 0) & (footprint.spread > 0)
+        flag = flag | bridged | sonic.flag | of_flow | mark(self.model.outside(flow), Flag.OUTSIDE_VALIDITY)
+        solved = (
+            np.isfinite(footprint.scale + footprint.spread) & (footprint.scale > 0) & (footprint.spread > 0)
+        )
         flag = flag | mark(~solved & ~has(flag, FAILED), Flag.NO_SOLUTION)
         failed = has(flag, FAILED)
         results = {name: getattr(footprint, name) for name in PARAMETERS}
@@ -138,16 +150,24 @@ def _not_measured(call: Call, found: dict[str, Input]) -> Input:
 
 def _lacking(call: Call, fluxes: dict[str, Input]) -> Iterator[XmoError]:
     source = call.source
-    yield from (absent(name) for name in OBSERVED[:2] if name not in source and f"estimated {name}" not in fluxes)
+    yield from (
+        absent(name) for name in OBSERVED[:2] if name not in source and f"estimated {name}" not in fluxes
+    )
     profile = (*quantities.WIND_INPUTS[:2], "roughness_length", "canopy_height")
     if call.config.surface.has_canopy and not any(name in source for name in profile):
         yield absent("wind_speed", fix=phrase("{}, or {}", *(Keyword(name, ...) for name in profile[::2])))
 
 
-def _assumptions(found: dict[str, Input], call: Call, model: Model, estimates: xr.Dataset | None) -> list[Assumption]:
+def _assumptions(
+    found: dict[str, Input], call: Call, model: Model, estimates: xr.Dataset | None
+) -> list[Assumption]:
     assumed = provenance.observed_assumptions(found, call.config, "roughness_length")
     if estimates is not None:
-        how = "the network's calibration" if "calibration_from_network" in estimates.attrs else "the fluxes given"
+        how = (
+            "the network's calibration"
+            if "calibration_from_network" in estimates.attrs
+            else "the fluxes given"
+        )
         if "method" in estimates.attrs and "calibration_from_network" not in estimates.attrs:
             how = f"the {estimates.attrs['method']} method"
         assumed.append(Assumption("fluxes", f"u* and H by {how}, where they are not measured"))
@@ -156,15 +176,19 @@ def _assumptions(found: dict[str, Input], call: Call, model: Model, estimates: x
     return assumed + depth_assumptions(found) if model.needs_depth else assumed
 
 
-def plan_footprint(call: Call, model: Model, estimates: xr.Dataset | None, fractions: Sequence[float]) -> Plan:
+def plan_footprint(
+    call: Call, model: Model, estimates: xr.Dataset | None, fractions: Sequence[float]
+) -> Plan:
     """The plan of the distances. Without `fractions` it is that of a map, whose results are the `PARAMETERS`."""
     source, fluxes = call.source, {} if estimates is None else _estimate_inputs(call, estimates)
     more = quantities.WIND_INPUTS if fractions else (*quantities.WIND_INPUTS, "crosswind_deviation")
-    found = sonic_inputs(call, _DOING, more, list(_lacking(call, fluxes)), estimated=True)
+    found = sonic_inputs(call, _DOING, more, list(_lacking(call, fluxes)), needed=())
     if model.needs_depth or not fractions:
         found |= depth_inputs(source, _DOING)
     listed = [found[name] for name in sensors.HEIGHT_INPUTS["wind"] if name in found]
-    if all(item.core is not None for item in listed):  # the layer of a gradient, whose top stands for the sonic
+    if all(
+        item.core is not None for item in listed
+    ):  # the layer of a gradient, whose top stands for the sonic
         top = listed[0].si.max(listed[0].core)
         same = units.Conversion(1.0, 0.0, "m")
         found["measurement_height"] = replace(listed[0], variable=top, conversion=same, core=None)
@@ -177,7 +201,9 @@ def plan_footprint(call: Call, model: Model, estimates: xr.Dataset | None, fract
         results = {name: Result(Label("1", name)) for name in PARAMETERS}
         where = " where none is given" if "crosswind_deviation" in found else ""
         text = f"crosswind_deviation = u* (12 - 0.5 h/L)^(1/3), and 2.3 u* in stable air{where}"
-        assumed.append(Assumption("crosswind_deviation", text, "Panofsky et al. (1977), for the crosswind's deviation"))
+        assumed.append(
+            Assumption("crosswind_deviation", text, "Panofsky et al. (1977), for the crosswind's deviation")
+        )
         assumed += [item for item in depth_assumptions(found) if item not in assumed]
     return Plan(
         "footprint",
@@ -185,11 +211,17 @@ def plan_footprint(call: Call, model: Model, estimates: xr.Dataset | None, fract
         inputs={**found, **fluxes, "not measured": _not_measured(call, found)},
         results={**results, "flag": Result.named("flag")},
         source=source,
-        attrs={"model": model.name, "von_karman": call.config.von_karman, "inputs": provenance.sources(found)},
+        attrs={
+            "model": model.name,
+            "von_karman": call.config.von_karman,
+            "inputs": provenance.sources(found),
+        },
         assumptions=assumed,
         papers=[model.source, *(() if estimates is None else sources(estimates.attrs))],
         own_dims=frozenset(["fraction"]),
-        coords={"fraction": ("fraction", list(fractions), {"long_name": "share of the flux"})} if fractions else {},
+        coords={"fraction": ("fraction", list(fractions), {"long_name": "share of the flux"})}
+        if fractions
+        else {},
     )
 
 

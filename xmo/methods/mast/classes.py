@@ -32,13 +32,20 @@ def _class(block: Block, config: Configuration, classes: Classes) -> Array:
 def classified(call: Call, stability: xr.Dataset, classes: Classes) -> xr.Dataset:
     """`stability`, with these classes in its `stability_class`."""
     lacking, lengths = [], ("roughness_length", "canopy_height")
-    if classes.needs_roughness and call.config.surface.has_canopy and not any(n in call.source for n in lengths):
+    if (
+        classes.needs_roughness
+        and call.config.surface.has_canopy
+        and not any(n in call.source for n in lengths)
+    ):
         fix = phrase("{}, or {} to derive it", *(Keyword(name, "... m") for name in lengths))
         lacking.append(absent("roughness_length", fix=fix))
     found = call.source.collect(required.geometry_names(call.config), "tell Pasquill's classes", lacking)
     found["obukhov_length"] = as_input(strip(stability["obukhov_length"].variable)[0])
     codes = per_record(partial(_class, config=call.config, classes=classes), found, "classes", np.int8)
-    attrs = {"flag_values": np.arange(len(classes.meanings), dtype=np.int8), "flag_meanings": " ".join(classes.meanings)}
+    attrs = {
+        "flag_values": np.arange(len(classes.meanings), dtype=np.int8),
+        "flag_meanings": " ".join(classes.meanings),
+    }
     result = stability.assign(stability_class=labelled(codes, Label(None, classes.long_name, None, attrs)))
     result.attrs = with_references(result.attrs, [*sources(result.attrs), classes.source])
     return result
@@ -47,8 +54,14 @@ def classified(call: Call, stability: xr.Dataset, classes: Classes) -> xr.Datase
 def _exponent(block: Block) -> dict[str, Array]:
     heights, speeds = block["height"], quantities.wind_speed(block)
     if (listed := block.get("wind_height")) is not None:
-        speeds = np.where(np.any([sensors.same_level(heights, own) for own in listed], axis=0), speeds, np.nan)
-    return {"shear_exponent": shear_exponent(heights, np.where(heights < quantities.known(block, "canopy_height"), np.nan, speeds))}
+        speeds = np.where(
+            np.any([sensors.same_level(heights, own) for own in listed], axis=0), speeds, np.nan
+        )
+    return {
+        "shear_exponent": shear_exponent(
+            heights, np.where(heights < quantities.known(block, "canopy_height"), np.nan, speeds)
+        )
+    }
 
 
 def plan_shear(call: Call) -> Plan:
@@ -66,7 +79,9 @@ def plan_shear(call: Call) -> Plan:
         listed, levels = found["wind_height"].fixed, found["height"].fixed
         known = listed is None or levels is None or all(sensors.same_level(levels, z).any() for z in listed)
         if sensor_heights.count(found["wind_height"]) < 2 or not known:
-            raise XmoError("{wind_height=} must list at least two of the levels ({}).", sensor_heights.listed(source))
+            raise XmoError(
+                "{wind_height=} must list at least two of the levels ({}).", sensor_heights.listed(source)
+            )
     results = {"shear_exponent": Result(Label("1", "exponent of the power law through the wind's levels"))}
     attrs = {"inputs": provenance.sources(found)}
     return Plan("shear", _exponent, inputs=found, results=results, source=source, attrs=attrs)

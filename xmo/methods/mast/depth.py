@@ -41,7 +41,9 @@ def depth_assumptions(found: dict[str, Input], default: Assumption = _BY_FLUXES)
 
 def coriolis(block: Block) -> Array:
     latitude = block.get("latitude")
-    return boundary_layer.coriolis(None if latitude is None else np.where(abs(latitude) <= 90, latitude, np.nan))
+    return boundary_layer.coriolis(
+        None if latitude is None else np.where(abs(latitude) <= 90, latitude, np.nan)
+    )
 
 
 def given_depth(block: Block) -> tuple[Array, Array]:
@@ -51,4 +53,6 @@ def given_depth(block: Block) -> tuple[Array, Array]:
 
 
 def depth(block: Block, friction_velocity: Array, inverse_length: Array) -> Array:
-    return fill(given_depth(block)[0], boundary_layer.depth(friction_velocity, inverse_length, coriolis(block)))
+    return fill(
+        given_depth(block)[0], boundary_layer.depth(friction_velocity, inverse_length, coriolis(block))
+    )

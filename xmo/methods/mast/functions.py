@@ -12,13 +12,14 @@ from xmo.labelled.blockwise import Block
 from xmo.labelled.clock import clock_of, days
 from xmo.labelled.inputs import Input
 from xmo.labelled.matching import site_of
-from xmo.labelled.observations import TRAINING_PERIOD, as_input
+from xmo.labelled.observations import TRAINING_PERIOD, as_input, observed
 from xmo.labelled.results import Assumption
 from xmo.labelled.series import per_tower
 from xmo.labelled.vocabulary import HUMIDITY
 from xmo.methods.configuration import Configuration
 from xmo.methods.diagnosis.measured import Measured, read_measured
-from xmo.methods.diagnosis.plan import plan_diagnosis
+from xmo.methods.diagnosis.plan import bare, plan_diagnosis
+from xmo.methods.fluxes import plan_fluxes
 from xmo.methods.read import quantities, sensors
 from xmo.methods.read.own_functions import COEFFICIENTS, OFFSET
 from xmo.methods.resolve.call import Call
@@ -33,6 +34,8 @@ from xmo.physics.surface.geometry import Quantity
 _DOING = "fit the universal functions"
 #: Unless levels are listed, those higher than this above d (m) are left out, as they are often above the surface layer.
 HIGHEST = 50.0
+#: A fit that raises the error of H on its own records by this factor earns a warning.
+_WORSE = 1.05
 _LONG_NAMES = (
     "phi_m at neutral",
     "gamma of phi_m in unstable air",
@@ -83,7 +86,9 @@ def _levels(measured: Measured, quantity: Quantity, heights: Array, values: Arra
     z, speed = measured.above_d(heights), measured.friction_velocity
     from_surface = quantity == "wind" and len(z) == 1
     surface = measured.surface.in_flow(speed, measured.temperature_scale)
-    profile = surface.profile(quantity, z, None if from_surface else np.fmax.reduce(z, initial=1e-3), shared(1))
+    profile = surface.profile(
+        quantity, z, None if from_surface else np.fmax.reduce(z, initial=1e-3), shared(1)
+    )
     values = np.where(np.isfinite(profile.log), values, np.nan)
     return Levels(spread(values, speed.size), profile, from_surface)
 
@@ -95,7 +100,9 @@ class _Fitter:
     def __call__(self, block: Block) -> MastFit:
         measured = read_measured(block, self.config)
         wind_heights, wind = _chosen_levels(block, measured, "wind", quantities.wind_speed(block))
-        heights, temperature = _chosen_levels(block, measured, "temperature", quantities.known(block, "air_temperature"))
+        heights, temperature = _chosen_levels(
+            block, measured, "temperature", quantities.known(block, "air_temperature")
+        )
         speed, air_temperature = measured.friction_velocity, measured.thermometer.value
         # As in `fluxes`, vapour adds to the buoyancy only at a mast that has its gradient.
         latent = shared(0) if measured.humidity_levels is None else fill(measured.latent, 0.0)
@@ -106,12 +113,16 @@ class _Fitter:
             friction_velocity=speed,
             heat_flux=-measured.temperature_scale * speed,
             per_kelvin=air.heat_buoyancy(air_temperature),
-            vapor_buoyancy_flux=stability.buoyancy_flux(shared(0), latent, air_temperature, measured.pressure, moist),
+            vapor_buoyancy_flux=stability.buoyancy_flux(
+                shared(0), latent, air_temperature, measured.pressure, moist
+            ),
         )
         used = np.concatenate([mast.wind.used, mast.theta.used])
         every = np.concatenate([spread(measured.above_d(own), speed.size) for own in (wind_heights, heights)])
         top = np.where(used, every, 0.0).max(axis=0, initial=0)
-        usable = np.flatnonzero(~has(measured.flag, FAILED) & (speed > guards.LEAST_FRICTION_VELOCITY / 2) & (top > 0))
+        usable = np.flatnonzero(
+            ~has(measured.flag, FAILED) & (speed > guards.LEAST_FRICTION_VELOCITY / 2) & (top > 0)
+        )
         outcome = guarded_fit(take(mast, usable), self.config.functions, top[usable], block["day"][usable])
         typical = [np.array([mean(row) for row in own]) for own in (wind_heights, heights)]
         return MastFit(outcome, usable[outcome.records], typical[0], typical[1], mast.wind.from_surface)
@@ -119,17 +130,22 @@ class _Fitter:
 
 def _fit(call: Call, inputs: Mapping[str, Input]) -> MastFit:
     clock = clock_of(call.ds, _DOING)
-    dims = {dim for item in inputs.values() for dim in item.variable.dims if dim not in (item.core, clock.dim)}
+    dims = {
+        dim for item in inputs.values() for dim in item.variable.dims if dim not in (item.core, clock.dim)
+    }
     if several := [dim for dim in dims if call.ds.sizes.get(dim) != 1]:
-        text = "Functions are fitted to one mast, and this Dataset has several along {0!r}. Choose one with .sel({0}=...)."
+        text = (
+            "The fit is of one mast, and the Dataset has several along {0!r}. Choose one with .sel({0}=...)."
+        )
         raise XmoError(text, several[0])
     inputs = {**inputs, "day": as_input(clock.variable(days))}
     try:
         return per_tower(_Fitter(call.config), inputs, clock.dim, {}).values.item()
     except TooFewRecordsError as error:
         raise XmoError(
-            f"Cannot {_DOING}: {error.records} records on {error.days} days have u*, H and a gradient above the canopy, "
-            f"within the range of stability. It takes {guards.LEAST_RECORDS} on {guards.LEAST_BLOCKS} days."
+            f"Cannot {_DOING}: {error.records} records on {error.days} days have u*, H and a gradient "
+            "above the canopy, in the range of stability. "
+            f"It takes {guards.LEAST_RECORDS} on {guards.LEAST_BLOCKS} days."
         ) from None
 
 
@@ -139,7 +155,11 @@ def _variables(fitted: MastFit, confidence: float) -> Iterator[tuple[str, Any]]:
     outcome, count = fitted.outcome, len(COEFFICIENTS)
     unknowns, reach = outcome.fit.unknowns, stdtrit(outcome.blocks - 1, (1 + confidence) / 2) * outcome.error
     reach[:count][outcome.status != Status.FITTED] = np.nan
-    for suffix, sign, what in (("", 0, "{}"), ("_low", -1, "lower confidence limit of {}"), ("_high", 1, "upper confidence limit of {}")):
+    for suffix, sign, what in (
+        ("", 0, "{}"),
+        ("_low", -1, "lower confidence limit of {}"),
+        ("_high", 1, "upper confidence limit of {}"),
+    ):
         values = unknowns + sign * reach if sign else unknowns
         for name, long_name, value in zip(COEFFICIENTS, _LONG_NAMES, np.exp(values[:count]), strict=True):
             yield name + suffix, ((), value, {"long_name": what.format(long_name), "units": "1"})
@@ -148,7 +168,14 @@ def _variables(fitted: MastFit, confidence: float) -> Iterator[tuple[str, Any]]:
             yield OFFSET + suffix, ("height", values[count:], {"long_name": long_name, "units": "K"})
     yield "n", ((), fitted.records.size, {"long_name": "number of records fitted"})
     for name, value in zip(("zeta_low", "zeta_high"), np.quantile(outcome.zeta, [0.01, 0.99]), strict=True):
-        yield name, ((), value, {"long_name": "z/L at the highest level that 1 % of the records exceed", "units": "1"})
+        yield (
+            name,
+            (
+                (),
+                value,
+                {"long_name": "z/L at the highest level that 1 % of the records exceed", "units": "1"},
+            ),
+        )
 
 
 def _held(outcome: Outcome) -> list[str]:
@@ -156,19 +183,53 @@ def _held(outcome: Outcome) -> list[str]:
     return [f"{name}: {_WHY_HELD[status]}" for name, status in pairs if status != Status.FITTED]
 
 
-def fit_functions(call: Call, where: Any, confidence: float) -> tuple[xr.Dataset, MastFit]:
-    """The coefficients of the call's family, and the fit behind them."""
+def _warn_if_worse(call: Call, fit: xr.Dataset, fitted: MastFit) -> None:
+    """Curves that pass through the gradients may still be poor to invert, as where the wind has a jet."""
+    levels = {"wind_height": fitted.wind_heights, "temperature_height": fitted.temperature_heights}
+    keywords = {name: [f"{height} m" for height in heights] for name, heights in levels.items()}
+    if fitted.wind_from_surface:
+        del keywords["wind_height"]
+    try:
+        plans = [
+            plan_fluxes(call.changed({**keywords, "method": "profile", **own}))
+            for own in ({}, {"functions": fit})
+        ]
+    except XmoError:  # the mast has too little for fluxes, so nobody will take them from this fit
+        return
+    measured = observed(call.source, "sensible_heat_flux")
+    errors = [abs(bare(plan, ["sensible_heat_flux"])["sensible_heat_flux"] - measured) for plan in plans]
+    both = np.array([error.values.ravel()[fitted.records] for error in errors])
+    before, after = (mean(row) for row in np.where(np.isnan(both).any(axis=0), np.nan, both))
+    if after > _WORSE * before:
+        warn(
+            "With the fitted functions H has an error of {:.3g} W/m^2 at these levels, and with {} of {:.3g}. "
+            "Similarity seems not to hold across them. Choose lower levels or one {wind_height=}, or keep the "
+            "published functions.",
+            *(after, call.config.functions.name, before),
+        )
+
+
+def fit_functions(call: Call, where: Any, confidence: float) -> xr.Dataset:
+    """The coefficients of the call's family at this mast."""
     plan, _ = plan_diagnosis(call, where=where)
     if not plan.results.keys() & {"phi_m", "phi_h"}:
-        text = "Cannot {}: no wind or temperature at two levels. xmo.open_tower(..., {}) makes a profile of a file's columns."
+        text = "Cannot {}: no wind or temperature at two levels. xmo.open_tower(..., {}) makes a profile."
         raise XmoError(text, _DOING, Keyword("heights", ...), missing=["height"])
     fitted = _fit(call, plan.inputs)
     if held := _held(fitted.outcome):
-        warn("These coefficients keep the values of {}, as the mast cannot tell them. {}.", call.config.functions.name, "; ".join(held))
+        warn(
+            "These coefficients keep the values of {}, as the mast cannot tell them. {}.",
+            call.config.functions.name,
+            "; ".join(held),
+        )
     if not fitted.outcome.fit.settled:
-        warn("The fit of the functions did not settle, so similarity may not hold at these levels. Choose lower ones.")
+        warn(
+            "The fit of the functions did not settle, so similarity may not hold at these levels. Choose lower ones."
+        )
     assumed = [item for item in plan.assumptions if item.about in ("air_pressure", "displacement_height")]
-    moist = "latent_heat_flux" in plan.inputs and any(plan.inputs[n].core for n in HUMIDITY if n in plan.inputs)
+    moist = "latent_heat_flux" in plan.inputs and any(
+        plan.inputs[n].core for n in HUMIDITY if n in plan.inputs
+    )
     assumed.append(Assumption("buoyancy", "buoyancy from H and LE" if moist else "buoyancy from H alone"))
     if fitted.wind_from_surface and fitted.outcome.status[0] != Status.NO_LEVELS:
         assumed.append(Assumption("wind_speed", "one anemometer against z0m, whose error is then in phi_m"))
@@ -183,7 +244,14 @@ def fit_functions(call: Call, where: Any, confidence: float) -> tuple[xr.Dataset
     }
     if (site := site_of(call.ds)) is not None:
         attrs["site"] = site
-    result = xr.Dataset(dict(_variables(fitted, confidence)), attrs=replace(plan, attrs=attrs, assumptions=assumed).worded())
+    result = xr.Dataset(
+        dict(_variables(fitted, confidence)), attrs=replace(plan, attrs=attrs, assumptions=assumed).worded()
+    )
     if OFFSET in result:
-        result.coords["height"] = ("height", fitted.temperature_heights, {"long_name": "height above the ground", "units": "m"})
-    return result, fitted
+        result.coords["height"] = (
+            "height",
+            fitted.temperature_heights,
+            {"long_name": "height above the ground", "units": "m"},
+        )
+    _warn_if_worse(call, result, fitted)
+    return result

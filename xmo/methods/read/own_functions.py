@@ -12,6 +12,7 @@ from xmo.errors import XmoError
 from xmo.labelled import units
 from xmo.labelled.inputs import Input
 from xmo.labelled.matching import site_of
+from xmo.labelled.observations import TRAINING_PERIOD
 from xmo.labelled.results import check_format
 from xmo.labelled.variables import strip
 from xmo.methods.read.sensors import same_level
@@ -27,14 +28,31 @@ def _own(fit: xr.Dataset) -> OwnFunctions:
     check_format(fit, "The Dataset of functions")
     values = [strip(fit.variables[name])[0].values for name in COEFFICIENTS if name in fit]
     family = families.FAMILIES.get(str(fit.attrs.get("family")))
-    if family is None or len(values) < len(COEFFICIENTS) or not all(v.ndim == 0 and 0 < v < np.inf for v in values):
-        text = "{functions=} takes the whole result of ds.mo.fit_functions() for one mast: its attributes, and one positive value each of {}."
+    if (
+        family is None
+        or len(values) < len(COEFFICIENTS)
+        or not all(v.ndim == 0 and 0 < v < np.inf for v in values)
+    ):
+        text = "{functions=} takes the whole result of ds.mo.fit_functions(), with one positive value each of {}."
         raise XmoError(text, ", ".join(COEFFICIENTS))
     numbers = [float(value) for value in values]
     listed = ", ".join(f"{name}={value:.6g}" for name, value in zip(COEFFICIENTS, numbers, strict=True))
     own = with_coefficients(family, Coefficients(*numbers[:3]), Coefficients(*numbers[3:]))
-    offsets = zip(*(strip(fit.variables[name])[0].values.ravel().tolist() for name in ("height", OFFSET)), strict=True) if OFFSET in fit else ()
-    return replace(own, name=f"{family.name}: {listed}", site=site_of(fit), offsets=tuple(offsets))
+    offsets = (
+        zip(
+            *(strip(fit.variables[name])[0].values.ravel().tolist() for name in ("height", OFFSET)),
+            strict=True,
+        )
+        if OFFSET in fit
+        else ()
+    )
+    return replace(
+        own,
+        name=f"{family.name}: {listed}",
+        site=site_of(fit),
+        period=tuple(str(fit.attrs[key]) for key in TRAINING_PERIOD if key in fit.attrs),
+        offsets=tuple(offsets),
+    )
 
 
 def resolved(given: Any) -> Any:
@@ -48,7 +66,9 @@ def resolved(given: Any) -> Any:
 
 
 @wraps(families.functions)
-def functions(family: Any = families.DEFAULT_FAMILY, *, stable: Any = None, unstable: Any = None) -> families.Functions:
+def functions(
+    family: Any = families.DEFAULT_FAMILY, *, stable: Any = None, unstable: Any = None
+) -> families.Functions:
     return families.functions(resolved(family), stable=resolved(stable), unstable=resolved(unstable))
 
 
@@ -64,4 +84,12 @@ def without_offsets(found: dict[str, Input], own: families.Functions, ds: xr.Dat
         return found
     offset = here * sum(value * same_level(found["height"].si, height) for height, value in own.offsets)
     corrected = replace(item, variable=item.si - offset, conversion=units.Conversion(1.0, 0.0, "K"))
-    return {**found, "air_temperature": replace(corrected, source=f"{item.source}, less the functions' offsets")}
+    return {
+        **found,
+        "air_temperature": replace(corrected, source=f"{item.source}, less the functions' offsets"),
+    }
+
+
+def training_attributes(own: families.Functions) -> dict[str, str]:
+    """The period that fitted functions have seen, so that a score there is marked as in sample."""
+    return dict(zip(TRAINING_PERIOD, own.period, strict=False)) if isinstance(own, OwnFunctions) else {}

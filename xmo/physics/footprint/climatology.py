@@ -122,7 +122,14 @@ def _strip(log_angle: float) -> Array:
 def _cell_means(density: Callable[[Array, Array], Array], grid: Grid) -> Array:
     """By Gauss's rule with four points in a cell, and near the tower on ever finer cells."""
     offsets = np.array([-1, 1]) * grid.spacing / np.sqrt(12)
-    means = sum(density(grid.centres + east, grid.centres[:, np.newaxis] + north) for east in offsets for north in offsets) / 4
+    means = (
+        sum(
+            density(grid.centres + east, grid.centres[:, np.newaxis] + north)
+            for east in offsets
+            for north in offsets
+        )
+        / 4
+    )
     if grid.spacing > _NEAREST:
         inner = min(grid.cells, _INNER_CELLS)
         finer, size = _cell_means(density, Grid(3 * inner + 1, grid.spacing / 3)), 2 * inner + 1

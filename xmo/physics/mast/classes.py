@@ -10,7 +10,9 @@ from xmo.physics.arrays import Array
 ClassesName = Literal["pasquill", "gryning2007"]
 
 #: a and b of Golder's lines 1/L = a + b log10(z0) for the classes A to F, as Seinfeld and Pandis give them.
-_GOLDER = np.array([(-0.096, 0.029), (-0.037, 0.029), (-0.002, 0.018), (0, 0), (0.004, -0.018), (0.035, -0.036)])
+_GOLDER = np.array(
+    [(-0.096, 0.029), (-0.037, 0.029), (-0.002, 0.018), (0, 0), (0.004, -0.018), (0.035, -0.036)]
+)
 #: The range of z0 (m) in Golder's chart. Not far above it the lines cross, so its ends serve beyond.
 _GOLDER_ROUGHNESS = (0.001, 0.5)
 #: The L (m) at which Gryning's classes change, from very unstable to very stable.
@@ -45,7 +47,9 @@ class Classes(NamedTuple):
 
 
 CLASSES = {
-    "pasquill": Classes("Pasquill's class, by L and z0m", ("unknown", *"ABCDEF"), _pasquill, "Golder (1972)", True),
+    "pasquill": Classes(
+        "Pasquill's class, by L and z0m", ("unknown", *"ABCDEF"), _pasquill, "Golder (1972)", True
+    ),
     "gryning2007": Classes(
         "stability class by L",
         (

@@ -35,6 +35,8 @@ class OwnFunctions(Functions):
     #: The mast's name, and the height (m) and the offset (K) of each of its thermometers.
     site: str | None = None
     offsets: tuple[tuple[float, float], ...] = ()
+    #: The first and the last time that the fit saw.
+    period: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,9 @@ def _slope(curve: Curve, sign: float) -> float:
 
 def _curves(family: Functions, scalar: bool) -> tuple[Curve, Curve]:
     if family.stable is None:
-        raise XmoError(f"{family.name} has no stable half, so it cannot be fitted. Use 'dyer1974', for example.")
+        raise XmoError(
+            f"{family.name} has no stable half, so it cannot be fitted. Use 'dyer1974', for example."
+        )
     halves = family.unstable, family.stable
     return (halves[0].heat, halves[1].heat) if scalar else (halves[0].momentum, halves[1].momentum)
 
@@ -80,7 +84,9 @@ def coefficients_of(family: Functions, scalar: bool) -> Coefficients:
     """The family's own coefficients, for heat or for momentum."""
     unstable, stable = _curves(family, scalar)
     exponent = 1 / 2 if scalar else 1 / 4
-    found = Coefficients(unstable.neutral, _slope(unstable, -1) / unstable.neutral / exponent, _slope(stable, 1))
+    found = Coefficients(
+        unstable.neutral, _slope(unstable, -1) / unstable.neutral / exponent, _slope(stable, 1)
+    )
     if np.isnan(found).any():
         raise XmoError(
             f"{family.name} has no finite, positive slope at neutral, so it has no coefficients to fit. "
@@ -92,7 +98,9 @@ def coefficients_of(family: Functions, scalar: bool) -> Coefficients:
 def _scaled(family: Functions, scalar: bool, wanted: Coefficients) -> tuple[Curve, Curve]:
     (unstable, stable), own = _curves(family, scalar), coefficients_of(family, scalar)
     below, above = wanted.neutral / unstable.neutral, wanted.neutral / stable.neutral
-    return Scaled(unstable, below, wanted.gamma / own.gamma), Scaled(stable, above, wanted.beta / (above * own.beta))
+    return Scaled(unstable, below, wanted.gamma / own.gamma), Scaled(
+        stable, above, wanted.beta / (above * own.beta)
+    )
 
 
 def with_coefficients(family: Functions, momentum: Coefficients, heat: Coefficients) -> OwnFunctions:

@@ -55,7 +55,9 @@ class Levels(PerRecord):
         """`values` less each record's mean over its levels, and zero at levels that take no part."""
         used = self.used
         values = np.where(used, values, 0.0)
-        return values if self.from_surface else used * (values - values.sum(axis=-2, keepdims=True) / self.count)
+        return (
+            values if self.from_surface else used * (values - values.sum(axis=-2, keepdims=True) / self.count)
+        )
 
     @property
     def count(self) -> Array:
@@ -135,14 +137,18 @@ def _linearise(mast: Mast, family: Functions, unknowns: Array, speed: Array, hea
     wind, wind_stretch = speed / k * f_m, speed / k * slope_m * inverse
     theta, theta_stretch = scale * f_h, scale * slope_h * inverse
     wind_by_fluxes = np.stack([wind - 3 * wind_stretch, speed / k * slope_m * inverse_by_heat])
-    theta_by_fluxes = np.stack([-theta - 3 * theta_stretch, scale * slope_h * inverse_by_heat - f_h / (k * speed)])
+    theta_by_fluxes = np.stack(
+        [-theta - 3 * theta_stretch, scale * slope_h * inverse_by_heat - f_h / (k * speed)]
+    )
 
     anemometers, thermometers = slice(2, 2 + len(wind)), slice(2 + len(wind), None)
     shape = (2 + len(wind) + len(theta), speed.size)
     residual, by_fluxes, by_unknowns = (np.zeros(head + shape) for head in ((), (2,), (unknowns.size,)))
     residual[:2] = mast.friction_velocity - speed, mast.heat_flux - heat_flux
     residual[anemometers] = mast.wind.centred(mast.wind.values - wind)
-    residual[thermometers] = mast.theta.centred(mast.theta.values - unknowns[COEFFICIENTS:, np.newaxis] - theta)
+    residual[thermometers] = mast.theta.centred(
+        mast.theta.values - unknowns[COEFFICIENTS:, np.newaxis] - theta
+    )
     by_fluxes[0, 0], by_fluxes[1, 1] = speed, 1
     by_fluxes[:, anemometers] = mast.wind.centred(wind_by_fluxes)
     by_fluxes[:, thermometers] = mast.theta.centred(theta_by_fluxes)
@@ -181,7 +187,9 @@ def fit(mast: Mast, family: Functions, free: Array) -> Fit:
 
     for count in range(_MOST_STEPS):
         sigma = (errors[:, np.newaxis] * _sizes(mast, speed, heat_flux))[kind]
-        residual, by_fluxes, by_unknowns = (a / sigma for a in _linearise(mast, family, unknowns, speed, heat_flux))
+        residual, by_fluxes, by_unknowns = (
+            a / sigma for a in _linearise(mast, family, unknowns, speed, heat_flux)
+        )
         by_unknowns = by_unknowns[moving]
         # What each record's two fluxes can explain is taken out first, so that the unknowns' system stays small.
         normal = np.einsum("imr,jmr->rij", by_fluxes, by_fluxes)
@@ -193,7 +201,9 @@ def fit(mast: Mast, family: Functions, free: Array) -> Fit:
         redundancy = freedom - (solver * by_fluxes).sum(axis=0)
         weight = (_TAILS + redundancy.sum(axis=0)) / (_TAILS + np.square(left).sum(axis=0))
         scores = np.einsum("umr,mr->ur", design, left) * weight
-        information = np.tensordot(design * weight, design, ((1, 2), (1, 2))) + np.eye(len(design)) / _PRIOR**2
+        information = (
+            np.tensordot(design * weight, design, ((1, 2), (1, 2))) + np.eye(len(design)) / _PRIOR**2
+        )
         step = np.linalg.solve(information, scores.sum(axis=1) + (start - unknowns)[moving] / _PRIOR**2)
         damping = 1.0 if count < _FULL_STEPS else 0.5
         step = damping * np.clip(step, -0.5, 0.5)
@@ -202,7 +212,9 @@ def fit(mast: Mast, family: Functions, free: Array) -> Fit:
         shift -= np.einsum("uir,u->ir", response, step)
         shift *= 0.7 * damping / np.maximum(1, np.abs(shift[0]) / 0.3)
         speed, heat_flux = np.clip(speed * np.exp(shift[0]), *_SPEEDS), heat_flux + shift[1]
-        squares, counts = (np.bincount(kind, a.sum(axis=1), 4) for a in (weight * np.square(left), redundancy))
+        squares, counts = (
+            np.bincount(kind, a.sum(axis=1), 4) for a in (weight * np.square(left), redundancy)
+        )
         errors = _errors(squares * errors**2, counts, speed.size)
         if settled := bool(count > 3 and np.abs(step).max(initial=0) < _SETTLED):
             break

@@ -82,7 +82,9 @@ def guarded_fit(mast: Mast, family: Functions, top: Array, days: Array) -> Outco
     zeta = top * mast.inverse_length(mast.friction_velocity, mast.heat_flux, family.von_karman)
     first = fit(mast, family, _status(mast, zeta) == Status.FITTED)
     zeta, (low, high) = top * first.inverse_length, ZETA_RANGE
-    records = np.flatnonzero((zeta >= low) & (zeta <= high) & (first.friction_velocity >= LEAST_FRICTION_VELOCITY))
+    records = np.flatnonzero(
+        (zeta >= low) & (zeta <= high) & (first.friction_velocity >= LEAST_FRICTION_VELOCITY)
+    )
     _check(days[records])
     mast, zeta = take(mast, records), zeta[records]
     status = _status(mast, zeta)

@@ -102,9 +102,20 @@ _OF_TIME = ("hour", "month", "season", "year")
 _OF_WEATHER = {"stability": _by_stability, "daynight": _by_daynight, "wind_sector": _by_sector}
 
 
-def _bin(block: Block, edges: Array) -> Array:
-    position = np.searchsorted(edges[:-1], block["values"], side="right") - 1
-    return np.where(block["values"] <= edges[-1], position, -1)
+def _bin(block: Block, edges: Array, turn: float | None) -> Array:
+    """An angle outside the edges is first moved by whole turns."""
+    values = block["values"]
+    if turn is not None:
+        values = np.where(
+            (values < edges[0]) | (values > edges[-1]), (values - edges[0]) % turn + edges[0], values
+        )
+    return np.where(values <= edges[-1], np.searchsorted(edges[:-1], values, side="right") - 1, -1)
+
+
+def _clockwise(edges: Array, turn: float) -> Array:
+    """Edges such as 330, 30, 90 as 330, 390, 450, unless they would go round more than once."""
+    onward = edges + turn * np.concatenate([[0], np.cumsum(np.diff(edges) < 0)])
+    return onward if onward[-1] - onward[0] <= turn else edges
 
 
 def _edge(edge: Any, name: Hashable, spelling: str | None) -> float:
@@ -121,14 +132,18 @@ def _edge(edge: Any, name: Hashable, spelling: str | None) -> float:
 def _by_bins(name: Hashable, variable: xr.Variable, given: Any) -> Group:
     values, spelling, _ = strip(variable)
     listed = np.iterable(given) and not isinstance(given, str)
-    edges = np.array([_edge(edge, name, spelling) for edge in given] if listed else [])
+    named = np.array([_edge(edge, name, spelling) for edge in given] if listed else [])
+    angle = units.read_unit(spelling, units.ANGLE) if spelling and named.size else None
+    turn = None if angle is None else 360 / angle.scale
+    edges = named if turn is None else _clockwise(named, turn)
     if edges.size < 2 or not (edges[1:] > edges[:-1]).all() or values.dtype.kind not in "fiu":
         raise XmoError(
             f"by={{{name!r}: {given!r}}} needs a numeric variable and at least two increasing bin edges, "
             "such as [0, 2, 4, 8]."
         )
-    labels = [f"[{low:.12g}, {high:.12g}{']' if high == edges[-1] else ')'}" for low, high in pairwise(edges)]
-    codes = per_record(partial(_bin, edges=edges), {"values": as_input(values)}, "bins", np.int32)
+    labels = [f"[{low:.12g}, {high:.12g})" for low, high in pairwise(named)]
+    labels[-1] = f"{labels[-1][:-1]}]"
+    codes = per_record(partial(_bin, edges=edges, turn=turn), {"values": as_input(values)}, "bins", np.int32)
     return _group(f"{name}_bins", labels, codes, f"{name} ({spelling})" if spelling else str(name))
 
 

@@ -13,6 +13,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -137,27 +138,26 @@ def _lists(ds: xr.Dataset) -> list[list[float]]:
 
 
 def pyffp(ds: xr.Dataset) -> np.ndarray:
-    from pyffp.calc_footprint_FFP_climatology import FFP_climatology
-
+    peer = import_module("pyffp.calc_footprint_FFP_climatology")
     given = dict(zip(("h", "umean", "ol", "sigmav", "ustar", "wind_dir"), _lists(ds), strict=True))
     grid = {"domain": [-EXTENT, EXTENT] * 2, "dx": float(CELL), "dy": float(CELL)}
-    return FFP_climatology(zm=HEIGHT, **given, **grid, rs=None, smooth_data=0, verbosity=0)["fclim_2d"]
+    return peer.FFP_climatology(zm=HEIGHT, **given, **grid, rs=None, smooth_data=0, verbosity=0)["fclim_2d"]
 
 
 def fluxprint(ds: xr.Dataset) -> np.ndarray:
-    from fluxprint.model.Kljun_et_al_2015 import calc_ffp_climatology
-
+    peer = import_module("fluxprint.model.Kljun_et_al_2015")
     given = dict(zip(("pblh", "umean", "mo_length", "v_sigma", "ustar", "wind_dir"), _lists(ds), strict=True))
     grid = {"domain": [-EXTENT, EXTENT] * 2, "dx": float(CELL), "dy": float(CELL)}
-    return calc_ffp_climatology(zm=HEIGHT, **given, **grid, smooth_data=0, verbosity=0, workers=1).fclim_2d
+    return peer.calc_ffp_climatology(
+        zm=HEIGHT, **given, **grid, smooth_data=0, verbosity=0, workers=1
+    ).fclim_2d
 
 
 def fluxfootprints(ds: xr.Dataset) -> np.ndarray:
-    from fluxfootprints.ffp_xr import ffp_climatology_new
-
+    peer = import_module("fluxfootprints.ffp_xr")
     given = dict(zip(("h", "umean", "ol", "sigmav", "ustar", "wind_dir"), _lists(ds), strict=True))
     table = pd.DataFrame({**given, "zm": HEIGHT}, ds.get_index("time"))
-    model = ffp_climatology_new(table, [-EXTENT, EXTENT] * 2, CELL, CELL, smooth_data=False, verbosity=0)
+    model = peer.ffp_climatology_new(table, [-EXTENT, EXTENT] * 2, CELL, CELL, smooth_data=False, verbosity=0)
     return model.run()["footprint_climatology"].transpose("y", "x").values
 
 
@@ -165,18 +165,19 @@ PEERS = (pyffp, fluxprint, fluxfootprints)
 
 
 def kormann_against_a_peer() -> pd.Series:
-    """The largest difference in per cent from fluxfootprints, over a sample of the year's records."""
+    """The largest difference in per cent between each fraction, and what fluxfootprints has within our distance."""
     try:
-        from fluxfootprints import kormannmeixner as peer
+        peer = import_module("fluxfootprints.kormannmeixner")
     except ImportError:
         return pd.Series()
     ds = year().isel(time=slice(None, None, 50))
-    own, theirs = ds.mo.footprint("kormann2001", fractions=[0.1, 0.5, 0.9]), []
-    for _, wind, length, _, speed, _ in zip(*_lists(ds), strict=True):
+    own, shares = ds.mo.footprint("kormann2001", fractions=[0.1, 0.5, 0.9]), []
+    for distances, (_, wind, length, _, speed, _) in zip(
+        own["distance"].values, zip(*_lists(ds), strict=True), strict=True
+    ):
         m, n, u, kappa = peer.analytical_power_law_parameters(HEIGHT, 0.03, length, speed, wind)
-        xi = peer.length_scale_xi(HEIGHT, u, kappa, m, n)
-        theirs.append([peer.effective_fetch(share, xi, m, n) for share in own["fraction"].values])
-    return 100 * abs(own["distance"] / np.array(theirs) - 1).max("time").to_series()
+        shares.append(peer.cumulative_fetch(distances, peer.length_scale_xi(HEIGHT, u, kappa, m, n), m, n))
+    return pd.Series(100 * np.abs(shares / own["fraction"].values - 1).max(axis=0), own["fraction"].values)
 
 
 def against_peers() -> pd.DataFrame:
@@ -216,7 +217,7 @@ def main() -> None:
     for table in (against_the_authors, against_eddypro, without_a_sonic) if folder else ():
         print(f"{table.__name__}: {table.__doc__}\n{table(folder).round(3).to_string()}\n")
     for measure in (kormann_against_a_peer, against_peers, memory):
-        print(f"{measure.__name__}: {measure.__doc__}\n{measure().round(3).to_string()}\n")
+        print(f"{measure.__name__}: {measure.__doc__}\n{measure().to_string(float_format='{:.4g}'.format)}\n")
 
 
 if __name__ == "__main__":

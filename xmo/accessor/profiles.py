@@ -13,8 +13,9 @@ from xmo.methods.fluxes import plan_stability
 from xmo.methods.keywords import Calibration, FluxKeywords, RslLike, TopLike, choices, not_default
 from xmo.methods.label import provenance
 from xmo.methods.mast.classes import classified, plan_shear
+from xmo.methods.mast.observed_profile import plan_observed_profile
 from xmo.methods.observed import plan_observed
-from xmo.methods.profiles import Extension, plan_observed_profile, plan_profile
+from xmo.methods.profiles import Extension, plan_profile
 from xmo.methods.resolve.call import Call
 from xmo.physics.mast.classes import CLASSES, ClassesName
 from xmo.physics.similarity.families import FAMILIES, FunctionsName

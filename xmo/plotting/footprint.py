@@ -63,7 +63,7 @@ def footprint(climatology: Any, canvas: Canvas, fractions: Sequence[float]) -> D
     inside = (share <= data["fraction"]) & (data["fraction"] < rim)
     area = (cell * inside.sum(["x", "y"])).where(data["fraction"] < rim)
     data["area"] = area.assign_attrs(long_name="area within the contour", units="m^2")
-    distance = np.maximum(abs(data["x"]), abs(data["y"]))
+    distance = abs(data["x"]).clip(min=abs(data["y"]))
     reach = min(1.15 * float(distance.where(inside, 0).max()) or np.inf, float(data["x"].max()))
     across = groups[0] if groups else "flux"
     empty = "no record has a wind direction and is within the model's range"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xmo.audit.uses import warn_before_comparing, warn_of_opposite_signs
 from xmo.errors import Keyword, XmoError, XmoWarning, phrase
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.matching import matched
@@ -20,7 +21,6 @@ from xmo.methods.label import provenance
 from xmo.methods.resolve.call import Call
 from xmo.physics.flags import FLAG_DTYPE, Flag
 from xmo.validation.alignment.datasets import aligned
-from xmo.audit.uses import warn_before_comparing, warn_of_opposite_signs
 from xmo.validation.closure import closed_inputs
 from xmo.validation.heights import compare_profiles, is_profile
 from xmo.validation.scoring.bootstrap import Bootstrap

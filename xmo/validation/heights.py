@@ -109,7 +109,7 @@ def compare_profiles(
             "To be scored, profiles need the same heights for all records, such as ['40 m', '80 m']."
         )
     # The records' labels are the mast's, and the heights are those of the estimates.
-    records = ds.drop_dims(inputs.vertical) if inputs.vertical else ds
+    records = ds.drop_dims([inputs.vertical]) if inputs.vertical else ds
     records = records.drop_vars(_HEIGHT, errors="ignore").assign_coords(
         {_HEIGHT: estimates[_HEIGHT].variable}
     )

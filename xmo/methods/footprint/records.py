@@ -143,7 +143,7 @@ def _not_measured(call: Call, found: dict[str, Input]) -> Input:
     for item in (found[name] for name in OBSERVED[:2] if name in found):
         filled = call.source.filled(item)
         if filled is not None and item.core is not None:
-            filled = filled.any(item.core)
+            filled = filled.any([item.core])
         marked = marked | (item.variable.attrs.get(ROLE) == "estimate" if filled is None else filled)
     return as_input(marked)
 
@@ -189,7 +189,7 @@ def plan_footprint(
     if all(
         item.core is not None for item in listed
     ):  # the layer of a gradient, whose top stands for the sonic
-        top = listed[0].si.max(listed[0].core)
+        top = listed[0].si.max([listed[0].core])
         same = units.Conversion(1.0, 0.0, "m")
         found["measurement_height"] = replace(listed[0], variable=top, conversion=same, core=None)
     assumed = _assumptions(found, call, model, estimates)

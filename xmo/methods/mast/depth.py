@@ -17,7 +17,7 @@ DEPTH = "boundary_layer_height"
 _BY_FLUXES = Assumption(
     DEPTH,
     f"{DEPTH} by Nieuwstadt's formula, and at least {boundary_layer.CONVECTIVE_DEPTH:g} m in unstable air",
-    "Nieuwstadt (1981), for the boundary layer's height",
+    "Kljun et al. (2015)",
 )
 
 

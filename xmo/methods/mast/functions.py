@@ -74,7 +74,7 @@ def _chosen_levels(block: Block, measured: Measured, sensor: str, values: Array)
     typical = np.array([mean(row) for row in heights])
     chosen = ~np.isnan(values).all(axis=1)
     if (listed := sensors.listed_heights(block, sensor)) is not None:
-        chosen &= np.any([sensors.same_level(typical, mean(row)) for row in listed], axis=0)
+        chosen &= np.any([sensors.same_level(typical, shared(mean(row))) for row in listed], axis=0)
     elif chosen.sum() > 2:
         chosen &= typical <= max(HIGHEST + mean(measured.surface.displacement), np.sort(typical[chosen])[1])
     order = np.flatnonzero(chosen)[np.argsort(typical[chosen])]
@@ -197,6 +197,7 @@ def _warn_if_worse(call: Call, fit: xr.Dataset, fitted: MastFit) -> None:
     except XmoError:  # the mast has too little for fluxes, so nobody will take them from this fit
         return
     measured = observed(call.source, "sensible_heat_flux")
+    assert measured is not None
     errors = [abs(bare(plan, ["sensible_heat_flux"])["sensible_heat_flux"] - measured) for plan in plans]
     both = np.array([error.values.ravel()[fitted.records] for error in errors])
     before, after = (mean(row) for row in np.where(np.isnan(both).any(axis=0), np.nan, both))

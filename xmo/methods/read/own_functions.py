@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import replace
-from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,11 @@ from xmo.labelled.matching import site_of
 from xmo.labelled.observations import TRAINING_PERIOD
 from xmo.labelled.results import check_format
 from xmo.labelled.variables import strip
-from xmo.methods.read.sensors import same_level
+from xmo.methods.read.sensors import ROUNDING
 from xmo.physics.mast.coefficients import Coefficients, OwnFunctions, with_coefficients
 from xmo.physics.similarity import families
+
+OwnOrPublished = families.FunctionsLike | xr.Dataset | os.PathLike[str]
 
 #: The stored coefficients: those of momentum, then those of heat.
 COEFFICIENTS = ("phi_m_neutral", "gamma_m", "beta_m", "phi_h_neutral", "gamma_h", "beta_h")
@@ -65,10 +66,30 @@ def resolved(given: Any) -> Any:
     return _own(given) if isinstance(given, xr.Dataset) else given
 
 
-@wraps(families.functions)
 def functions(
-    family: Any = families.DEFAULT_FAMILY, *, stable: Any = None, unstable: Any = None
+    family: OwnOrPublished = "beljaars1991",
+    *,
+    stable: OwnOrPublished | None = None,
+    unstable: OwnOrPublished | None = None,
 ) -> families.Functions:
+    """A family of universal functions, or one put together from two halves.
+
+    Parameters
+    ----------
+    family
+        A name, or your own object with `phi_m(zeta)` and `phi_h(zeta)` on NumPy arrays. It may also have
+        `psi_m` and `psi_h`, which are checked against phi, and `von_karman` (else 0.4) and `name`. Or the result of
+        `fit_functions`, or the path of its file.
+    stable, unstable
+        Take that half from another family. Von Karman's constant comes with the unstable half.
+
+    Examples
+    --------
+    >>> import xmo
+    >>> mixed = xmo.functions(stable="cheng2005", unstable="hogstrom1996")
+    >>> mixed.psi_m([-1.0, 1.0]).round(4)
+    array([ 1.2051, -5.1323])
+    """
     return families.functions(resolved(family), stable=resolved(stable), unstable=resolved(unstable))
 
 
@@ -82,7 +103,8 @@ def without_offsets(found: dict[str, Input], own: families.Functions, ds: xr.Dat
         here = ds.variables["site"].to_base_variable().astype(str) == own.site
     if not np.any(here):
         return found
-    offset = here * sum(value * same_level(found["height"].si, height) for height, value in own.offsets)
+    heights = found["height"].si
+    offset = here * sum(value * (abs(heights - height) <= ROUNDING * height) for height, value in own.offsets)
     corrected = replace(item, variable=item.si - offset, conversion=units.Conversion(1.0, 0.0, "K"))
     return {
         **found,

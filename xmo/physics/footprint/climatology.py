@@ -9,6 +9,7 @@ convolution for each angle.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -122,13 +123,9 @@ def _strip(log_angle: float) -> Array:
 def _cell_means(density: Callable[[Array, Array], Array], grid: Grid) -> Array:
     """By Gauss's rule with four points in a cell, and near the tower on ever finer cells."""
     offsets = np.array([-1, 1]) * grid.spacing / np.sqrt(12)
-    means = (
-        sum(
-            density(grid.centres + east, grid.centres[:, np.newaxis] + north)
-            for east in offsets
-            for north in offsets
-        )
-        / 4
+    points = product(offsets, repeat=2)
+    means = np.mean(
+        [density(grid.centres + dx, grid.centres[:, np.newaxis] + dy) for dx, dy in points], axis=0
     )
     if grid.spacing > _NEAREST:
         inner = min(grid.cells, _INNER_CELLS)

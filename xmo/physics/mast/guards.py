@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xmo.physics.arrays import Array, take
-from xmo.physics.mast.fit import COEFFICIENTS, Fit, Mast, fit
+from xmo.physics.mast.fit import COEFFICIENTS, Fit, Mast, first_guess, fit
 from xmo.physics.similarity.families import Functions
 from xmo.physics.stability import NEUTRAL_ZETA
 
@@ -16,6 +16,8 @@ ZETA_RANGE, LEAST_FRICTION_VELOCITY = (-5.0, 2.0), 0.05
 CLEAR_ZETA, LEAST_RECORDS = 2 * NEUTRAL_ZETA, 30
 #: A coefficient is given up if the standard error of its logarithm exceeds this: a factor of 2 at 95 %.
 WIDEST_ERROR = 0.35
+#: That is, unless the family's value is this many standard errors above it.
+_FAR = 4.0
 #: The errors come from at least this many blocks of days, and the fit needs a day for each.
 LEAST_BLOCKS = 5
 
@@ -72,6 +74,12 @@ def _errors(influence: Array, days: Array) -> tuple[Array, int]:
     return np.sqrt(blocks) * sums.std(axis=1, ddof=1), blocks
 
 
+def _excludes_family(fitted: Fit, error: Array, family: Functions) -> Array:
+    """Where a coefficient is far below the family's. Near zero it has a large relative error, however well known."""
+    ratio = np.exp(first_guess(family, 0) - fitted.unknowns[:COEFFICIENTS])
+    return ratio - 1 > _FAR * error[:COEFFICIENTS]
+
+
 def guarded_fit(mast: Mast, family: Functions, top: Array, days: Array) -> Outcome:
     """The fit to the records within the range, with the family's value for each coefficient that they leave open.
 
@@ -92,7 +100,8 @@ def guarded_fit(mast: Mast, family: Functions, top: Array, days: Array) -> Outco
         fitted = fit(mast, family, status == Status.FITTED)
         error, blocks = _errors(fitted.influence, days[records])
         # The worst goes first, as the others may be well determined without it.
-        worst = np.argmax(error[:COEFFICIENTS])
-        if error[worst] <= WIDEST_ERROR:
+        doubt = np.where(_excludes_family(fitted, error, family), 0, error[:COEFFICIENTS])
+        worst = np.argmax(doubt)
+        if doubt[worst] <= WIDEST_ERROR:
             return Outcome(fitted, status, error, blocks, records, zeta)
         status[worst] = Status.UNDETERMINED

@@ -106,6 +106,18 @@ def test_the_stored_fit_gives_the_true_fluxes_and_its_offsets_stay_at_its_mast(e
     assert xmo.functions(own).phi_m([-1.0, 1.0]) == pytest.approx([20.3**-0.25, 7], rel=0.01)
 
 
+def test_evaluate_scores_the_fit_only_outside_its_period(exact):
+    ds, _ = exact
+    own = ds.isel(time=slice(480)).mo.fit_functions("hogstrom1996")
+    with pytest.warns(xmo.XmoWarning, match="trained on 480"):
+        scores = ds.mo.evaluate(
+            {"own": {"functions": own}}, method="gradient", benchmarks=False, confidence=None
+        )
+    assert (
+        scores["n"] == ds["time"].size - ds["time"].sel(time=slice(None, own.attrs["calibration_end"])).size
+    ).all()
+
+
 def test_a_mast_with_a_jet_earns_a_warning(real_data):
     snow = xr.load_dataset(real_data / "campaigns" / "SOS-KettlePonds.nc")
     with pytest.warns(xmo.XmoWarning) as caught:

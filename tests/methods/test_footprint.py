@@ -142,7 +142,7 @@ def test_a_lazy_archive_stays_lazy_and_each_site_is_as_it_is_alone():
 
 
 def test_quantities_in_give_quantities_out(week):
-    quantified = week.pint.quantify()
+    quantified = week.pint.quantify().chunk()
     assert quantified.mo.footprint()["distance"].pint.units == "meter"
     assert quantified.mo.footprint_map(resolution="30 m").pint.units == "1/meter**2"
 

@@ -117,6 +117,17 @@ def test_the_classes_of_the_worked_values(record):
         sonic(record)[0].mo.stability(method="observed", measurement_height="10 m", classes="pasquill")
 
 
+def test_pasquills_classes_take_a_calibrated_roughness():
+    ds = xmo.tutorial.synthetic(days=10, roughness_length="0.002 m")
+    fit = ds.mo.calibrate(parameters=["roughness_length"])
+    calibrated = ds.mo.stability(calibration=fit, classes="pasquill")["stability_class"]
+    true, guessed = (
+        ds.mo.stability(classes="pasquill", **z0)["stability_class"]
+        for z0 in ({"roughness_length": "0.002 m"}, {})
+    )
+    assert (calibrated == true).mean() > 0.97 > (guessed == true).mean()
+
+
 def test_the_shear_exponent_of_a_mast_and_of_a_profile(record):
     wind = xr.DataArray(
         [4.0, 4 * 4**0.2, 8.0], {"height": ("height", [10, 40, 80], {"units": "m"})}, attrs={"units": "m/s"}

@@ -126,7 +126,7 @@ def test_savefig_writes_for_print(masts, tmp_path):
     [
         (lambda p, f: p.diurnal(f, flux="sensible_heat"), "Did you mean 'sensible_heat_flux'"),
         (lambda p, f: p.scatter(f, flux="latent_heat_flux"), "The estimates have no latent_heat_flux"),
-        (lambda p, f: p.scatter({"a": f, "b": f}), "one set of estimates"),
+        (lambda p, f: p.fingerprint({"a": f, "b": f}), "one set of estimates"),
         (lambda p, f: p.diurnal({"observed": f}), "another name"),
         (lambda p, f: p.diurnal(f, ax=plt.subplots()[1]), "Pass 2 Axes"),
         (lambda p, f: p.diurnal(f, ax=plt.figure()), "takes matplotlib Axes"),

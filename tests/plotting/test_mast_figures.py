@@ -60,9 +60,10 @@ def five():
 
 def test_several_estimates_scatter_on_the_same_axes(five):
     ds, estimates = five
-    data = ds.mo.plot.scatter(estimates).data
+    drawing = ds.mo.plot.scatter(estimates)
+    data = drawing.data
     np.testing.assert_allclose(data["mae"], ds.mo.compare(estimates)["mae"].sel(flux=H))
-    assert (data["edges"] == data["edges"][0]).all()
+    assert len({ax.get_xlim() for ax in drawing.axes}) == 1
 
 
 def test_five_series_have_one_line_each(five):

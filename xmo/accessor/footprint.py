@@ -90,7 +90,7 @@ class FootprintMethods(Part):
         >>> import xmo
         >>> footprint = xmo.tutorial.open_dataset().mo.footprint()
         >>> footprint["distance"].sel(fraction=[0.5, 0.8]).median("time").values.round()
-        array([26., 77.])
+        array([28., 83.])
         """
         call = Call(self._ds, {**not_default(dict(inputs)), "method": method, "calibration": calibration})
         return planned(call, model, fluxes, checked_fractions(fractions, "fractions")).run()
@@ -114,7 +114,7 @@ class FootprintMethods(Part):
         Each cell has its mean, so the sum times a cell's area is the coordinate `share`: the part of the flux that
         arises within the map. `source_area` is at most 0.8 in the smallest area that gives 80 % of the flux, and so
         on. `n` counts the records, which are those that have a wind direction and are within the model's range.
-        Each site has its own map. The result is lazy if the inputs are.
+        Each site has its own map. The result is lazy if the inputs are, unless they are quantities.
 
         Parameters
         ----------

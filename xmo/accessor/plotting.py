@@ -412,7 +412,7 @@ class Plots(Part):
         >>> ds = xmo.tutorial.open_dataset()
         >>> drawing = ds.mo.plot.footprint(ds.mo.footprint_map(resolution="3 m"))
         >>> (drawing.data["area"].sel(fraction=0.8) / 1e4).round(1).item()  # hectares
-        0.6
+        1.4
         """
         from xmo.plotting.footprint import footprint
 

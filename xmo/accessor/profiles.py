@@ -12,7 +12,7 @@ from xmo.methods.flux_methods import MethodName
 from xmo.methods.fluxes import plan_stability
 from xmo.methods.keywords import Calibration, FluxKeywords, RslLike, TopLike, choices, not_default
 from xmo.methods.label import provenance
-from xmo.methods.mast.classes import classified, plan_shear
+from xmo.methods.mast.classes import plan_classes, plan_shear
 from xmo.methods.mast.observed_profile import plan_observed_profile
 from xmo.methods.observed import plan_observed
 from xmo.methods.profiles import Extension, plan_profile
@@ -52,13 +52,17 @@ class ProfileMethods(Part):
         """
         check_choice("method", method, (*choices("method"), "observed"))
         call = Call(self._ds, not_default({"method": method, "calibration": calibration, **inputs}))
-        chosen = None if classes is None else choose("classes", classes, CLASSES)
+        planner = plan_stability
         if method == "observed":
-            call = call.changed({"method": None})
-            result = provenance.remember_call(plan_observed(call).run(), call.keywords)
-        else:
-            result = run(plan_stability, call)
-        return result if chosen is None else classified(call, result, chosen)
+            if calibration is not None:
+                raise XmoError(
+                    "{method=} takes L from the measured fluxes, and has no use for {calibration=}. Leave it out.",
+                    method=method,
+                )
+            planner, call = plan_observed, call.changed({"method": None})
+        if classes is None:
+            return run(planner, call)
+        return run(partial(plan_classes, planner=planner, classes=choose("classes", classes, CLASSES)), call)
 
     @explicit
     def profile(
@@ -136,7 +140,7 @@ class ProfileMethods(Part):
         >>> ds = xmo.tutorial.open_dataset()
         >>> aloft = ds.mo.profile(ds.mo.stability(method="observed"), ["10 m", "80 m"], extension="gryning2007")
         >>> round(float(aloft.where(aloft["flag"] == 0).mo.shear_exponent().median()), 2)
-        0.2
+        0.21
         """
         given = {
             "wind_height": wind_height,

@@ -231,6 +231,11 @@ class ValidationMethods(Part):
         >>> import xmo
         >>> ds = xmo.tutorial.open_dataset()
         >>> print(ds.mo.evaluate(["exact", "louis1979"], by="daynight", benchmarks=False, confidence=None).mo.table())
+        | mae of H (W/m^2) | day | night |
+        |---|--:|--:|
+        | exact | 44.9 | 12.7 |
+        | louis1979 | 63.5 | 19.4 |
+        | n | 7187 | 7171 |
         """
         from xmo.validation.paper_table import paper_table
 

@@ -103,10 +103,13 @@ def _density(
     return data
 
 
-def _panel(ax: Axes, part: xr.Dataset, annotate: Callable[[Axes, xr.Dataset], None]) -> Legend:
+def _panel(
+    ax: Axes, part: xr.Dataset, annotate: Callable[[Axes, xr.Dataset], None], whole: bool = False
+) -> Legend:
+    """Unless all bins are to be shown, the axes end soon after the last that has a record."""
     edges, counts = part["edges"].values, part["count"].values
     occupied = np.flatnonzero(counts.any(axis=0) | counts.any(axis=1))
-    ends = edges[[0, min(occupied.max(initial=0) + 4, BINS)]]
+    ends = edges[[0, BINS if whole else min(occupied.max(initial=0) + 4, BINS)]]
     colors = ListedColormap(mpl.colormaps["YlGnBu"](np.linspace(0.25, 1, 256)))
     norm = LogNorm(1, max(counts.max(), 10))
     image = ax.pcolormesh(
@@ -173,7 +176,7 @@ def scatter(
         data, across = xr.concat([data, *map(density, each[1:])], SERIES, data_vars="all"), SERIES
         data = data.isel(flux=0).assign_coords({SERIES: series.names[1:]})
     empty = "no record has both an observation and an estimate"
-    panel = partial(_panel, annotate=_of_scores)
+    panel = partial(_panel, annotate=_of_scores, whole=len(each) > 1)
     return canvas.draw(data, panel, empty=empty, size=_SIZE, across=across, inside=_LEGEND)
 
 

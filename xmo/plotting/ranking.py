@@ -126,7 +126,7 @@ def _by_group(ax: Axes, part: xr.Dataset, group: Any) -> Legend:
         )
         turn = int(one["turn"])
         color, marker = style.COLORS[turn % len(style.COLORS)], style.MARKERS[turn % len(style.MARKERS)]
-        dashes = ":" if one["kind"] == "benchmark" else "-"
+        color, dashes = (style.GRAY, ":") if one["kind"] == "benchmark" else (color, "-")
         if f"{score}_low" in part:
             ax.vlines(x, one[f"{score}_low"], one[f"{score}_high"], color=color, linewidth=0.8)
         look: dict[str, Any] = {"color": color, "marker": marker, "markersize": 3.5, "linestyle": dashes}
@@ -157,7 +157,9 @@ def ranking(
     if groups:
         # A candidate keeps its colour in all panels, and the best get distinct ones.
         order = data["rank"].mean([dim for dim in data["rank"].dims if dim != CANDIDATE]).values
-        data = data.assign(turn=(CANDIDATE, np.argsort(np.argsort(order))))
+        data = data.assign(
+            turn=(CANDIDATE, np.argsort(np.lexsort((order, data["kind"].values == "benchmark"))))
+        )
         data.attrs.setdefault("top", _MOST_LINES)
         return canvas.draw(
             data, partial(_by_group, group=groups[0]), empty="no record was scored", size=(5.6, 3.2)

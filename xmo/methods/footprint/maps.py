@@ -174,11 +174,13 @@ def footprint_map(
         ),
         "source_area": _described(area, "share of the flux from the cells that give at least as much"),
     }
-    label = Label("1/m^2", "mean flux footprint")
-    variable = labelled(density, label, registry_of(plan.inputs.values()))
+    result, registry = xr.DataArray(density, coords, name="footprint"), registry_of(plan.inputs.values())
+    if registry is not None:  # xarray cannot compute a lazy quantity beside lazy coordinates
+        result = result.compute()
+    variable = labelled(result.variable, Label("1/m^2", "mean flux footprint"), registry)
     site = {key: value for key, value in plan.source.ds.attrs.items() if key == "site"}
-    result = xr.DataArray(variable, name="footprint").assign_attrs(site | plan.worded())
-    return result.assign_coords(plan.source.coords(kept)).assign_coords(coords)
+    result = result.copy(data=variable.data).assign_attrs(variable.attrs | site | plan.worded())
+    return result.assign_coords(plan.source.coords(kept))
 
 
 def _by_group(parts: Sequence[xr.Variable], labels: Mapping[Hashable, xr.Variable]) -> xr.Variable:

@@ -201,9 +201,7 @@ def plan_footprint(
         results = {name: Result(Label("1", name)) for name in PARAMETERS}
         where = " where none is given" if "crosswind_deviation" in found else ""
         text = f"crosswind_deviation = u* (12 - 0.5 h/L)^(1/3), and 2.3 u* in stable air{where}"
-        assumed.append(
-            Assumption("crosswind_deviation", text, "Panofsky et al. (1977), for the crosswind's deviation")
-        )
+        assumed.append(Assumption("crosswind_deviation", text, boundary_layer.CROSSWIND_SOURCE))
         assumed += [item for item in depth_assumptions(found) if item not in assumed]
     return Plan(
         "footprint",

@@ -1,54 +1,61 @@
 """`classes=` of `ds.mo.stability`, and `ds.mo.shear_exponent`."""
 
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from xmo.errors import Keyword, XmoError, phrase
 from xmo.labelled.blockwise import Block
 from xmo.labelled.inputs import absent
-from xmo.labelled.observations import as_input, per_record
-from xmo.labelled.results import Label, labelled
-from xmo.labelled.variables import strip
-from xmo.literature.citing import sources, with_references
+from xmo.labelled.results import Label
 from xmo.methods.configuration import Configuration
 from xmo.methods.label import provenance
 from xmo.methods.label.plan import Plan, Result
 from xmo.methods.read import quantities, sensors
+from xmo.methods.read.layout import as_alone
 from xmo.methods.read.surface import read_surface
-from xmo.methods.resolve import required, sensor_heights
+from xmo.methods.resolve import sensor_heights
 from xmo.methods.resolve.call import Call
 from xmo.physics.arrays import Array
 from xmo.physics.mast.classes import Classes, shear_exponent
 from xmo.physics.surface.geometry import TYPICAL
 
 
-def _class(block: Block, config: Configuration, classes: Classes) -> Array:
-    roughness = read_surface(block, config).flow(*TYPICAL).roughness_length
-    return classes.classify(1 / block["obukhov_length"], roughness)
+@dataclass(frozen=True)
+class _ClassesKernel:
+    """`kernel`, with other classes. A calibration replaces `config`, and puts its own lengths in the block."""
+
+    config: Configuration
+    kernel: Any
+    classes: Classes
+
+    def __call__(self, block: Block) -> dict[str, Array]:
+        results = replace(self.kernel, config=self.config)(block)
+        roughness = read_surface(as_alone(block), self.config).flow(*TYPICAL).roughness_length
+        return {**results, "stability_class": self.classes.classify(1 / results["obukhov_length"], roughness)}
 
 
-def classified(call: Call, stability: xr.Dataset, classes: Classes) -> xr.Dataset:
-    """`stability`, with these classes in its `stability_class`."""
-    lacking, lengths = [], ("roughness_length", "canopy_height")
-    if (
-        classes.needs_roughness
-        and call.config.surface.has_canopy
-        and not any(n in call.source for n in lengths)
-    ):
+def plan_classes(call: Call, planner: Callable[[Call], Plan], classes: Classes) -> Plan:
+    """The plan of the stability, with these classes in its `stability_class`."""
+    plan, lengths = planner(call), ("roughness_length", "canopy_height")
+    known = not call.config.surface.has_canopy or any(
+        name in plan.inputs or name in call.waived for name in lengths
+    )
+    if classes.needs_roughness and not known:
         fix = phrase("{}, or {} to derive it", *(Keyword(name, "... m") for name in lengths))
-        lacking.append(absent("roughness_length", fix=fix))
-    found = call.source.collect(required.geometry_names(call.config), "tell Pasquill's classes", lacking)
-    found["obukhov_length"] = as_input(strip(stability["obukhov_length"].variable)[0])
-    codes = per_record(partial(_class, config=call.config, classes=classes), found, "classes", np.int8)
-    attrs = {
-        "flag_values": np.arange(len(classes.meanings), dtype=np.int8),
-        "flag_meanings": " ".join(classes.meanings),
-    }
-    result = stability.assign(stability_class=labelled(codes, Label(None, classes.long_name, None, attrs)))
-    result.attrs = with_references(result.attrs, [*sources(result.attrs), classes.source])
-    return result
+        raise XmoError("Cannot tell Pasquill's classes: {}", absent("roughness_length", fix=fix))
+    codes = np.arange(len(classes.meanings), dtype=np.int8)
+    label = Label(
+        None, classes.long_name, None, {"flag_values": codes, "flag_meanings": " ".join(classes.meanings)}
+    )
+    return replace(
+        plan,
+        kernel=_ClassesKernel(call.config, plan.kernel, classes),
+        results={**plan.results, "stability_class": replace(plan.results["stability_class"], label=label)},
+        papers=[*plan.papers, classes.source],
+    )
 
 
 def _exponent(block: Block) -> dict[str, Array]:

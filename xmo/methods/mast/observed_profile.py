@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xmo.errors import XmoError, phrase
+from xmo.errors import Keyword, XmoError
 from xmo.labelled.blockwise import Block
 from xmo.labelled.inputs import absent
 from xmo.labelled.vocabulary import HUMIDITY
@@ -95,10 +95,8 @@ class ObservedProfileKernel(ProfileKernel):
 
 def plan_observed_profile(call: Call, fluxes: xr.Dataset, heights: Any, extended: bool = False) -> Plan:
     """`ds.mo.profile`, given the call that made `fluxes`, which is the observed stability."""
-    if call.calibration is not None:
-        raise XmoError(
-            phrase("The observed stability has the measured fluxes, and no use for {calibration=}.")
-        )
+    for name in call.keywords.keys() & {"calibration", "scheme"}:
+        raise XmoError("The observed stability has the measured fluxes, and no use for {}.", Keyword(name))
     solved, config = solved_inputs(call, fluxes, ["obukhov_length", "flag"]), call.config
     lacking = list(required.lacking_canopy(call))
     if not any(name in call.source for name in quantities.WIND_INPUTS):

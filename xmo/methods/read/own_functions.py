@@ -1,6 +1,7 @@
 """The result of `fit_functions` as `functions=`: its curves, and its thermometers' offsets."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -63,7 +64,9 @@ def resolved(given: Any) -> Any:
             given = xr.load_dataset(given)
         except (OSError, ValueError) as error:
             raise XmoError("Cannot read {functions=} from {}: {}", os.fspath(given), error) from None
-    return _own(given) if isinstance(given, xr.Dataset) else given
+    if isinstance(given, xr.Dataset):
+        return _own(given)
+    return {side: resolved(half) for side, half in given.items()} if isinstance(given, Mapping) else given
 
 
 def functions(
@@ -93,25 +96,33 @@ def functions(
     return families.functions(resolved(family), stable=resolved(stable), unstable=resolved(unstable))
 
 
+def _at_its_mast(own: OwnFunctions, ds: xr.Dataset) -> xr.Variable:
+    """Whether the Dataset, or each of its sites, has the name of the mast that the functions were fitted at."""
+    if ds.sizes.get("site", 1) > 1 and "site" in ds.coords:
+        return xr.Variable("site", ds["site"].values.astype(str) == str(own.site))
+    return xr.Variable((), site_of(ds) == own.site)
+
+
 def without_offsets(found: dict[str, Input], own: families.Functions, ds: xr.Dataset) -> dict[str, Input]:
     """The inputs, with the fitted offsets taken off the thermometers of the mast that they were fitted at."""
     item = found["air_temperature"]
-    if not isinstance(own, OwnFunctions) or not own.offsets or item.core is None:
-        return found
-    here: Any = site_of(ds) == own.site
-    if ds.sizes.get("site", 1) > 1 and "site" in ds.coords:
-        here = ds.variables["site"].to_base_variable().astype(str) == own.site
-    if not np.any(here):
+    if (
+        not isinstance(own, OwnFunctions)
+        or not own.offsets
+        or item.core is None
+        or not _at_its_mast(own, ds).any()
+    ):
         return found
     heights = found["height"].si
-    offset = here * sum(value * (abs(heights - height) <= ROUNDING * height) for height, value in own.offsets)
-    corrected = replace(item, variable=item.si - offset, conversion=units.Conversion(1.0, 0.0, "K"))
-    return {
-        **found,
-        "air_temperature": replace(corrected, source=f"{item.source}, less the functions' offsets"),
-    }
+    offset = sum(value * (abs(heights - height) <= ROUNDING * height) for height, value in own.offsets)
+    values = item.si - _at_its_mast(own, ds) * offset
+    source = f"{item.source}, less the functions' offsets"
+    corrected = replace(item, variable=values, conversion=units.Conversion(1.0, 0.0, "K"), source=source)
+    return {**found, "air_temperature": corrected}
 
 
-def training_attributes(own: families.Functions) -> dict[str, str]:
-    """The period that fitted functions have seen, so that a score there is marked as in sample."""
-    return dict(zip(TRAINING_PERIOD, own.period, strict=False)) if isinstance(own, OwnFunctions) else {}
+def training_attributes(own: families.Functions, ds: xr.Dataset) -> dict[str, str]:
+    """The period of this Dataset that fitted functions have seen, so that a score there is known to be in sample."""
+    if not isinstance(own, OwnFunctions) or not _at_its_mast(own, ds).any():
+        return {}
+    return dict(zip(TRAINING_PERIOD, own.period, strict=False))

@@ -4,6 +4,7 @@ import numpy as np
 
 from xmo.physics.arrays import Array, fill
 
+CROSSWIND_SOURCE = "Panofsky et al. (1977), for the crosswind's deviation"
 EARTH_ROTATION = 7.292e-5
 #: Stands for an unknown latitude, and gives f = 1e-4/s.
 MID_LATITUDE = 43.3

@@ -195,7 +195,10 @@ def estimate(entrants: Entrants, own: Any, where: xr.DataArray | None) -> Candid
         return _finished(entrants.shared.ds, own, "external", "estimates given as they are")
     call, description = entrants.call(own), _description(own)
     if call.calibration is None:
-        return _planned("scheme", description, entrants.plan(own))
+        plan = entrants.plan(own)
+        if (seen := Training.of(xr.Dataset(attrs=plan.attrs)).records(call.ds)) is None:
+            return _planned("scheme", description, plan)
+        return _unseen(_planned("calibrated", f"{description}, outside the period of their fit", plan), seen)
     from xmo import calibration
 
     if fits_itself(call):

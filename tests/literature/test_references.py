@@ -15,6 +15,8 @@ import xmo
 from xmo.calibration.network.labels import CREDIT
 from xmo.literature import citing
 from xmo.literature.papers import papers
+from xmo.physics.mast import boundary_layer
+from xmo.physics.mast.classes import CLASSES
 from xmo.physics.schemes import SCHEMES
 from xmo.physics.similarity.families import FAMILIES
 from xmo.physics.sublayer import CORRECTIONS, depth
@@ -67,6 +69,8 @@ def test_the_table_has_every_paper_that_a_source_names_and_no_other(tower):
         *(model.source for table in TABLES for model in table.values()),
         *(source for _, _, source in citing.OF_STORED),
         *citing.OF_VARIABLES.values(),
+        *(classes.source for classes in CLASSES.values()),
+        boundary_layer.CROSSWIND_SOURCE,
         *(citing.PLUMBER, CREDIT, tower.attrs["references"]),
     ]
     assert "the form of Garratt (1978), with the site's own strength and depth" in written

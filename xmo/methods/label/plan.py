@@ -13,6 +13,7 @@ from xmo.labelled.results import LABELS, Assumption, Label, as_dataset, labelled
 from xmo.labelled.vocabulary import OBSERVED
 from xmo.literature.citing import with_references
 from xmo.methods.label import provenance
+from xmo.methods.read.own_functions import training_attributes
 from xmo.methods.resolve.call import Call
 from xmo.physics.flags import FLAG_DTYPE
 
@@ -64,7 +65,8 @@ class Plan:
             inputs=found,
             results=results,
             source=call.source,
-            attrs=provenance.attributes(found, call.config),
+            attrs=provenance.attributes(found, call.config)
+            | training_attributes(call.config.functions, call.ds),
             assumptions=list(provenance.assumptions(found, call.config)),
             papers=[call.config.scheme.source, *provenance.papers(call.config)],
         )

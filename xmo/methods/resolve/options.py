@@ -11,10 +11,10 @@ from xmo.labelled.vocabulary import TERMS
 from xmo.methods.configuration import FROM_HUMIDITY, Configuration, SurfaceType
 from xmo.methods.flux_methods import METHODS
 from xmo.methods.keywords import DEFAULTS, choices
+from xmo.methods.read import own_functions
 from xmo.methods.surfaces import SURFACES
 from xmo.physics.schemes import SCHEMES
 from xmo.physics.schemes.base import Scheme, usable_families
-from xmo.physics.similarity import families
 from xmo.physics.similarity.families import DEFAULT_FAMILY, FAMILIES, Functions
 from xmo.physics.sublayer import CORRECTIONS
 from xmo.physics.sublayer.base import Sublayer
@@ -91,7 +91,7 @@ def _functions(scheme: Scheme, given: Any) -> Functions:
         return scheme.functions or FAMILIES[DEFAULT_FAMILY]
     if scheme.functions is None:
         raise XmoError("{scheme=} has no universal functions. Leave {functions=} out.", scheme=scheme.name)
-    family = families.functions(given)
+    family = own_functions.functions(given)
     try:
         scheme.check(family)
     except XmoError as error:

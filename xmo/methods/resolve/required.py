@@ -10,6 +10,7 @@ from xmo.labelled.vocabulary import HUMIDITY, SENSOR_HEIGHTS
 from xmo.methods.configuration import FROM_ENERGY, FROM_HUMIDITY, Configuration
 from xmo.methods.read import quantities
 from xmo.methods.read.layout import is_everywhere, layout_input
+from xmo.methods.read.own_functions import without_offsets
 from xmo.methods.read.surface import read_surface
 from xmo.methods.resolve import sensor_heights
 from xmo.methods.resolve.call import Call
@@ -259,4 +260,4 @@ def collect(call: Call, what: str) -> dict[str, Input]:
             longwave_in=...,
             surface_temperature=...,
         )
-    return found | layout_input(inputs, found)
+    return without_offsets(found | layout_input(inputs, found), config.functions, call.ds)

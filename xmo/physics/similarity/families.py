@@ -179,23 +179,7 @@ def functions(
     stable: FunctionsName | HasPhi | None = None,
     unstable: FunctionsName | HasPhi | None = None,
 ) -> Functions:
-    """A family of universal functions, or one put together from two halves.
-
-    Parameters
-    ----------
-    family
-        A name, or your own object with `phi_m(zeta)` and `phi_h(zeta)` on NumPy arrays. It may also have
-        `psi_m` and `psi_h`, which are checked against phi, and `von_karman` (else 0.4) and `name`.
-    stable, unstable
-        Take that half from another family. Von Karman's constant comes with the unstable half.
-
-    Examples
-    --------
-    >>> import xmo
-    >>> mixed = xmo.functions(stable="cheng2005", unstable="hogstrom1996")
-    >>> mixed.psi_m([-1.0, 1.0]).round(4)
-    array([ 1.2051, -5.1323])
-    """
+    """A family from its name or a user's object, or one put together from two halves."""
     if isinstance(family, Mapping):
         for side in family:
             check_choice("functions key", side, ("stable", "unstable"))

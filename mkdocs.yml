@@ -51,6 +51,8 @@ nav:
       - choosing.md
       - calibration.md
       - own-models.md
+      - footprints.md
+      - mast.md
       - validation.md
       - figures.md
       - command-line.md

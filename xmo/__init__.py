@@ -7,8 +7,8 @@ from xmo import accessor, models, tutorial  # noqa: F401  (importing `accessor` 
 from xmo.errors import XmoError, XmoWarning
 from xmo.literature.citing import references
 from xmo.methods.catalog import schemes
+from xmo.methods.read.own_functions import functions
 from xmo.physics.flags import Flag
-from xmo.physics.similarity.families import functions
 from xmo.version import __version__
 
 if TYPE_CHECKING:

@@ -26,7 +26,7 @@ ORDERS = {
     "xmo": "version errors physics literature labelled methods models audit calibration validation io plotting "
     "report accessor tutorial * cli __main__",
     "xmo.physics": "* similarity sublayer surface solver schemes exchange column mast footprint",
-    "xmo.methods": "flux_methods configuration read surfaces keywords resolve label * column mast footprint",
+    "xmo.methods": "flux_methods configuration read surfaces keywords resolve label * column footprint",
     "xmo.validation": "scoring *",
     "xmo.io": "limits tables options times formats sites weather_models writing *",
     "xmo.io.weather_models": "options files stamps grid fields formats survey cells places series assembly",
@@ -121,6 +121,7 @@ def test_the_public_names():
         *("compare", "screen", "closure", "close_energy_balance", "random_error", "evaluate", "calibrate"),
         "diagnose",
         "split_error",
+        *("footprint", "footprint_map", "fit_functions", "shear_exponent", "table"),
         *("boundary_layer_height", "diffusivity", "edmf", "mixed_layer", "plot", "report"),
     }
 

@@ -64,6 +64,13 @@ CALLS = {
     "random_error": lambda ds: ds.mo.random_error(),
     "evaluate": lambda ds: ds.mo.evaluate(["exact", "louis1979"], confidence=None)[["mae", "n"]],
     "calibrate": lambda ds: ds.mo.fluxes(calibration=ds.mo.calibrate(**FIT)),
+    "footprint": lambda ds: ds.mo.footprint(),
+    "fetch": lambda ds: ds.mo.screen(fetch={(0, 270): "90 m"}),
+    "classes": lambda ds: ds.mo.stability(classes="pasquill"),
+    "shear_exponent": lambda ds: ds.mo.shear_exponent(),
+    "profile, observed and scored": lambda ds: ds.mo.compare(
+        ds.mo.profile(ds.mo.stability(method="observed"), ["10 m", "40 m"], extension="gryning2007")
+    ),
     "boundary_layer_height": lambda ds: ds.mo.boundary_layer_height(),
     "diffusivity": lambda ds: ds.mo.diffusivity(),
     "edmf": lambda ds: ds.mo.edmf(ds.mo.fluxes()),

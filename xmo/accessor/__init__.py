@@ -8,6 +8,7 @@ import xarray as xr
 from xmo.accessor.audit import AuditMethods
 from xmo.accessor.calibration import CalibrationMethods
 from xmo.accessor.column import ColumnMethods
+from xmo.accessor.footprint import FootprintMethods
 from xmo.accessor.plotting import PlottingMethods
 from xmo.accessor.profiles import ProfileMethods
 from xmo.accessor.surface import SurfaceMethods
@@ -18,6 +19,7 @@ from xmo.accessor.validation import ValidationMethods
 class MoAccessor(
     SurfaceMethods,
     ProfileMethods,
+    FootprintMethods,
     AuditMethods,
     ValidationMethods,
     CalibrationMethods,

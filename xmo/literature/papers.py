@@ -9,7 +9,7 @@ from importlib import resources
 #: BibTeX's word for the authors that are not listed.
 _OTHERS = "others"
 #: For classic BibTeX, which cannot sort or abbreviate letters beyond ASCII.
-_LATEX = str.maketrans({"ö": r"{\"o}", "ü": r"{\"u}"})
+_LATEX = str.maketrans({"ö": r"{\"o}", "ü": r"{\"u}", "ø": r"{\o}"})
 #: A word with a capital, which a bibliography's style would lower unless it stands in braces.
 _CAPITALISED = re.compile(r"(?<![\w-])[A-Z][\w-]*")
 

@@ -2,161 +2,158 @@
 
     python benchmarks/network.py [FOLDER]
 
-FOLDER defaults to $XMO_TEST_DATA, and holds network/ and towers/. Fitting the coefficients again without each of the
-network's sites takes about twenty minutes.
+FOLDER defaults to $XMO_TEST_DATA, and holds network/, towers/, years/ and campaigns/. Each half-hourly tower is left
+out in turn, with its median days, from the fit of the network's coefficients and from those of all rivals. That
+takes about ten minutes, and needs pyet.
 """
 
 import warnings
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from network_fit import USTAR, H, Towers, data_folder, fit, noise, with_coefficients
-from skill import six_towers
+from network_fit import LE, USTAR, H, Sample, fit, records_of, sample_of
+from network_rivals import against_pyet, formulas, lines, trees
+from network_towers import SET_ASIDE, TIERS, data_folder, half_hourly, median_days
 
-from xmo.calibration.network.coefficients import Coefficients, packaged
-from xmo.labelled.inputs import Inputs
-from xmo.labelled.observations import observed
-from xmo.methods.weather import shortwave
+import xmo
+from xmo.calibration import stored
+from xmo.calibration.network.coefficients import Coefficients
+from xmo.calibration.network.fitter import NetworkFitter
+from xmo.calibration.network.plan import planned_for_network
+from xmo.labelled.series import per_tower
+from xmo.methods.fluxes import plan_fluxes
+from xmo.methods.resolve.call import Call
+from xmo.physics.arrays import Array
 
-#: What is taken from each tower, to see how the estimate degrades.
-RADIATION = ["net_radiation", "shortwave_out"]
-WITHOUT = {
-    "nothing": [],
-    "net radiation": RADIATION,
-    "longwave_in": ["longwave_in"],
-    "net radiation and longwave_in": [*RADIATION, "longwave_in"],
-    "humidity": ["relative_humidity", "vapor_pressure_deficit", "specific_humidity", "vapor_mole_fraction"],
-    "surface temperature": ["longwave_out", "surface_temperature"],
-    "all but shortwave of the radiation": [*RADIATION, "longwave_in", "longwave_out", "surface_temperature"],
-    "net and shortwave radiation": [*RADIATION, "shortwave_in", "ppfd"],
-}
-CAMPAIGNS = (2, 7, 30, 365)
+SYMBOLS = {H: "H", LE: "LE", USTAR: "u*"}
+Rows = Iterator[tuple[str, str, float]]
 
 
 def show(title: str, table: pd.DataFrame) -> None:
     print(f"\n{title}\n\n|  | {' | '.join(map(str, table.columns))} |\n{'|---' * (len(table.columns) + 1)}|")
     for name, row in table.iterrows():
         cells = (
-            "" if pd.isna(x) else f"{x:.1f}" if abs(x) >= 3 else f"{x:.3f}" if x < 0.3 else f"{x:.2f}"
+            "" if pd.isna(x) else f"{x:.1f}" if abs(x) >= 3 else f"{x:.3f}" if abs(x) < 0.1 else f"{x:.2f}"
             for x in row
         )
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
-def errors(ds: xr.Dataset, network: Coefficients) -> dict[str, float]:
-    """Mean absolute errors on the records that all estimates have, and the percentage that the intervals cover."""
-    fluxes, defaults, row = with_coefficients(ds, network), ds.mo.fluxes(), {}
-    line = network.line_slope * shortwave(Inputs(ds), "draw the line") + network.line_intercept
-    for flux, symbol in ((H, "H"), (USTAR, "u*")):
-        estimates = {"network": fluxes[flux], "defaults": defaults[flux]} | (
-            {"line": line} if flux == H else {}
-        )
-        truth = observed(Inputs(ds), flux).values
-        common = np.isfinite(truth + sum(map(np.asarray, estimates.values())))
-        row |= {
-            f"{symbol} {name}": np.abs(np.asarray(x) - truth)[common].mean() for name, x in estimates.items()
-        }
-        low, high = (np.asarray(fluxes[f"{flux}_{end}"]) for end in ("low", "high"))
-        row[f"{symbol} covered, %"] = 100 * ((truth >= low) & (truth <= high))[common].mean()
-    return row | {
-        "H over line": row["H network"] / row["H line"],
-        "u* over defaults": row["u* network"] / row["u* defaults"],
+def with_coefficients(ds: xr.Dataset, network: Coefficients) -> xr.Dataset:
+    """`ds.mo.fluxes(calibration="network")`, by other coefficients than the package's."""
+    plan = planned_for_network(plan_fluxes, Call(ds, {}))
+    fitter = NetworkFitter(plan.kernel, (), (), 0.95, listed=True, network=network)
+    return ds.mo.fluxes(
+        calibration=stored.as_dataset(per_tower(fitter.fit, plan.inputs, "time", {}), plan, fitter, {})
+    )
+
+
+def defaults(ds: xr.Dataset, records: Sample) -> dict[str, Array]:
+    """Their LE is the residual, with G = 0 where it is not measured. They need a canopy height."""
+    if "canopy_height" not in ds:
+        return {}
+    if np.isnan(records.weather.sensors.excess).all():
+        return {USTAR: records.default_friction}
+    sensible, sensors = ds.mo.fluxes()[H].values, records.weather.sensors
+    residual = sensors.net_radiation - np.nan_to_num(sensors.ground_heat_flux) - sensible
+    return {USTAR: records.default_friction, H: sensible, LE: residual}
+
+
+def error_ratio(estimate: Array, reference: Array, measured: Array) -> float:
+    """One mean absolute error over another, on the records that both have."""
+    common = np.isfinite(estimate + reference + measured)
+    return np.abs(estimate - measured)[common].sum() / np.abs(reference - measured)[common].sum()
+
+
+def yearly_bias(time: pd.DatetimeIndex, estimate: Array, measured: Array) -> float:
+    """In per cent. Each hour of each month counts alike, however many of its records were measured."""
+    pairs = pd.DataFrame({"estimate": estimate, "measured": measured}, time).dropna()
+    means = pairs.groupby([pairs.index.month, pairs.index.hour]).mean()
+    whole_year = len(means) >= 0.9 * 12 * 24
+    return 100 * (means["estimate"].sum() / means["measured"].sum() - 1) if whole_year else np.nan
+
+
+def _rivals(ds: xr.Dataset, others: Sample, network: Coefficients, fluxes: xr.Dataset) -> Rows:
+    records = records_of(ds)
+    measured = {H: records.sensible, LE: records.latent, USTAR: records.friction}
+    measured = {name: np.where(fluxes[name].notnull(), flux, np.nan) for name, flux in measured.items()}
+    estimates = {
+        "network": {name: fluxes[name].values for name in measured},
+        "trees": trees(others)(records.weather),
+        "defaults": defaults(ds, records),
+        "line": lines(others)(records.weather),
+    } | {name: {LE: flux} for name, flux in formulas(records.weather, network).items()}
+    for name, symbol in SYMBOLS.items():
+        rival = "defaults" if name == USTAR else "line"
+        title, reference = f"Error of {symbol}, over that of the {rival}", estimates[rival].get(name, np.nan)
+        yield "Mean absolute error", symbol, np.nanmean(np.abs(fluxes[name].values - measured[name]))
+        for label, found in estimates.items():
+            if label != rival and name in found:
+                yield title, label, error_ratio(found[name], reference, measured[name])
+    for label, found in estimates.items():
+        if LE in found:
+            yield (
+                "Error of a year's evaporation, %",
+                label,
+                yearly_bias(ds.indexes["time"], found[LE], measured[LE]),
+            )
+
+
+def _tiers(ds: xr.Dataset, others: Sample, network: Coefficients) -> Rows:
+    whole = records_of(ds)
+    line = lines(others)(whole.weather)
+    for tier, reduced in TIERS.items():
+        try:
+            fluxes = with_coefficients(reduced(ds), network).reindex(time=ds["time"])
+        except xmo.XmoError:  # nothing is left to estimate from
+            continue
+        for name, measured in {H: whole.sensible, LE: whole.latent, USTAR: whole.friction}.items():
+            if name not in fluxes:
+                continue
+            found, low, high = (fluxes[name + end].values for end in ("", "_low", "_high"))
+            inside = ((low <= measured) & (measured <= high))[np.isfinite(found + measured)]
+            yield f"80 % interval of {SYMBOLS[name]} holds, %", tier, 100 * inside.mean()
+            if name in line:
+                yield (
+                    f"Error of {SYMBOLS[name]} over the line's, by sensors",
+                    tier,
+                    error_ratio(found, line[name], measured),
+                )
+
+
+def left_out(towers: Mapping[str, xr.Dataset], sample: Sample) -> dict[str, pd.DataFrame]:
+    """The tables, each with a row for each tower."""
+    tables: dict[str, dict[str, dict[str, float]]] = {}
+    for site, ds in towers.items():
+        others = sample.where(sample.site != site)
+        network = fit(others)
+        for title, column, value in (
+            *_rivals(ds, others, network, with_coefficients(ds, network)),
+            *_tiers(ds, others, network),
+        ):
+            tables.setdefault(title, {}).setdefault(site, {})[column] = value
+    return {
+        title: pd.DataFrame.from_dict(rows, orient="index").reindex(list(towers))
+        for title, rows in tables.items()
     }
 
 
-def each_site_left_out(ds: xr.Dataset) -> pd.DataFrame:
-    """The intervals are those of median days, without the scatter of half-hours."""
-    start, rows = fit(Towers(ds))[1], {}
-    for site in ds["site"].values:
-        rows[str(site)] = errors(ds.sel(site=site), fit(Towers(ds.drop_sel(site=site)), start)[0])
-    return pd.DataFrame(rows).T
-
-
-def half_hours(towers: dict[str, xr.Dataset]) -> pd.DataFrame:
-    """The scatter of half-hours in each tower's intervals is that of the other towers."""
-    rows = {}
-    for name, ds in towers.items():
-        others = [towers[key] for key in towers if key != name]
-        rows[name] = errors(ds, replace(packaged(), **noise(others, packaged())))
-    return pd.DataFrame(rows).T
-
-
-def mae(ds: xr.Dataset, fluxes: xr.Dataset, where=None) -> pd.Series:
-    return ds.mo.compare(fluxes, where=where)["mae"].to_series()
-
-
-def in_pieces(ds: xr.Dataset, days: int) -> xr.Dataset:
-    """The fluxes of a record that is cut into pieces, each of which learns from itself alone."""
-    pieces = (piece for _, piece in ds.resample(time=f"{days}D"))
-    return xr.concat([piece.mo.fluxes(calibration="network")[[H, USTAR]] for piece in pieces], "time")
-
-
-def degraded(towers: dict[str, xr.Dataset]) -> pd.DataFrame:
-    columns = {}
-    for name, ds in towers.items():
-        common = ds.mo.fluxes()[H].notnull()
-        made = {
-            lack: ds.drop_vars(names, errors="ignore").mo.fluxes(calibration="network")
-            for lack, names in WITHOUT.items()
-        }
-        made |= {f"all but {days} days of the record": in_pieces(ds, days) for days in (2, 7)}
-        columns[name] = {lack: mae(ds, fluxes, common)[H] for lack, fluxes in made.items()}
-    return pd.DataFrame(columns)
-
-
-def campaigns(ds: xr.Dataset, days: int) -> Iterator[xr.DataArray]:
-    """Up to six periods of that length, spread over the record, in which the sonic ran for 60 % of the time."""
-    day = (ds["time"] - ds["time"][0]).dt.days
-    running = ds.mo.fluxes()[H].notnull() & observed(Inputs(ds), H).notnull()
-    periods = [(day >= first) & (day < first + days) for first in range(0, int(day.max()) + 2 - days, days)]
-    periods = [period for period in periods if running[period].mean() >= 0.6 and period.mean() < 0.6]
-    yield from (periods[int((i + 0.5) * len(periods) / 6)] for i in range(6)) if len(periods) > 6 else periods
-
-
-def after_a_campaign(towers: dict[str, xr.Dataset]) -> dict[str, pd.DataFrame]:
-    """The mean error on all other days, after fits with and without the network as their prior."""
-    tables: dict[str, dict] = {H: {}, USTAR: {}}
-    for name, ds in towers.items():
-        common, network = ds.mo.fluxes()[H].notnull(), ds.mo.fluxes(calibration="network")
-        for days in CAMPAIGNS:
-            scores = [
-                {
-                    "no sonic": mae(ds, network, common & ~period),
-                    **{
-                        label: mae(
-                            ds,
-                            ds.mo.fluxes(calibration=ds.mo.calibrate(where=period, prior=prior)),
-                            common & ~period,
-                        )
-                        for label, prior in (("fit from the network", "network"), ("plain fit", None))
-                    },
-                }
-                for period in campaigns(ds, days)
-            ]
-            for flux in tables if scores else ():
-                tables[flux][days, name] = pd.DataFrame(
-                    [{k: v[flux] for k, v in row.items()} for row in scores]
-                ).mean()
-    return {flux: pd.DataFrame(rows).T.sort_index() for flux, rows in tables.items()}
+def with_medians(table: pd.DataFrame) -> pd.DataFrame:
+    """Of the sizes, so that biases of either sign count."""
+    aside, sizes = table.index.isin(SET_ASIDE), table.abs()
+    medians = {"median, design": sizes[~aside], "median, set aside": sizes[aside], "median, all": sizes}
+    return pd.concat([table, pd.DataFrame({name: part.median() for name, part in medians.items()}).T])
 
 
 def main(folder: Path) -> None:
-    towers = dict(six_towers(folder))
-    table = half_hours(towers)
-    show("Half-hourly towers", pd.concat([table, table.median().to_frame("median").T]))
-    show("MAE of H, without", degraded(towers))
-    for flux, table in after_a_campaign(dict(six_towers(folder, whole=True))).items():
-        show(f"MAE of {flux} outside a campaign of so many days", table)
-    table = each_site_left_out(xr.load_dataset(folder / "network" / "median_days.nc"))
-    worst = table.nlargest(3, "H over line")
-    show("Each of the network's sites left out", pd.concat([table.median().to_frame("median site").T, worst]))
-    print(f"\nH beats the line at {(table['H over line'] < 1).sum()} of {len(table)} sites,", end=" ")
-    print(f"and the defaults at {(table['H network'] < table['H defaults']).sum()};", end=" ")
-    print(f"u* beats the defaults at {(table['u* over defaults'] < 1).sum()}.")
+    for name, difference in against_pyet().items():
+        print(f"{name} is within {difference:.1%} of pyet's.")
+    towers = half_hourly(folder)
+    for title, table in left_out(towers, sample_of(towers, median_days(folder))).items():
+        show(title, with_medians(table))
 
 
 if __name__ == "__main__":

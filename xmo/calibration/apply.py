@@ -18,10 +18,11 @@ from xmo.calibration.inputs import (
     date,
     has_time,
     of_time,
-    planned_for_network,
 )
 from xmo.calibration.model import Model
 from xmo.calibration.network import labels
+from xmo.calibration.network.coefficients import Coefficients
+from xmo.calibration.network.plan import planned_for_network, with_radiation
 from xmo.calibration.opening import opened
 from xmo.calibration.parameters import EVAPORATION, NETWORK, PARAMETERS, SHORTWAVE_TERMS, SOURCES
 from xmo.calibration.warnings import at_towers
@@ -216,8 +217,12 @@ def calibrated_plan(planner: Planner, call: Call) -> Plan:
             "The calibration has no fit for these towers: they had too few observations. Leave it out."
         )
     call = _completed(call, fit)
-    if network is not None:
+    if isinstance(network, Coefficients):
         plan = planned_for_network(planner, call)
+        if not is_network(calibration):
+            labels.warn_of_faults(plan)
+    elif network is not None:
+        plan = with_radiation(planner, call)
     else:
         plan = planner(call.waiving("roughness_length") if "roughness_length" in fit else call)
     for name in stored.MODEL_ATTRS:
@@ -260,12 +265,8 @@ def calibrated_plan(planner: Planner, call: Call) -> Plan:
         if network is None or item.about not in labels.TAUGHT
     ]
     plan = replace(plan, kernel=kernel, inputs={**plan.inputs, **added}, assumptions=assumptions)
-    if network is not None:
-        plan = replace(plan, papers=[*plan.papers, labels.CREDIT])
-        attrs |= labels.attributes(fit, seen)
-        attrs["calibration"] = f"the network's, {attrs['calibration']}" if trained else NETWORK
-        results = results if trained else labels.with_intervals(results)
-    return replace(plan, results=results, attrs=attrs)
+    plan = replace(plan, results=results, attrs=attrs)
+    return plan if network is None else labels.described(plan, fit, network)
 
 
 def seen_by(calibration: Any, ds: xr.Dataset) -> xr.DataArray:

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from xmo.calibration import stored
-from xmo.calibration.inputs import added_inputs, has_time, planned_for_network
+from xmo.calibration.inputs import added_inputs
 from xmo.calibration.network.fitter import NetworkFitter
-from xmo.calibration.network.labels import unlike_by_class
+from xmo.calibration.network.plan import has_series, planned_for_network, unlike_by_class
 from xmo.calibration.parameters import NETWORK, PARAMETERS, PERIODS
 from xmo.calibration.tower.fitter import Fitter
 from xmo.calibration.tower.unknowns import FEWEST, applicable
@@ -134,7 +134,7 @@ def _job(call: Call, settings: Settings, where: Any = None) -> _Job:
 
 def network_calibration(call: Call) -> xr.Dataset:
     """What `calibration="network"` applies. No measured flux is read, and a Dataset without dates learns nothing."""
-    if has_time(ds := call.ds) and not ("time" in ds.variables and ds["time"].size < 2):
+    if has_series(call.ds):
         return calibrate(call, Settings(prior=NETWORK, parameters=[]))
     plan = planned_for_network(plan_fluxes, call)
     fitter = NetworkFitter(plan.kernel, (), (), 0.95, listed=True)

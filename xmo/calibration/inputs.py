@@ -1,40 +1,22 @@
 """The inputs that a calibration adds to a plan."""
 
 from collections.abc import Callable, Collection
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xmo.calibration.network import labels
 from xmo.calibration.parameters import SHORTWAVE_TERMS
 from xmo.errors import XmoError
 from xmo.labelled.clock import DAY, civil_ticks, clock_of
 from xmo.labelled.inputs import Input
 from xmo.labelled.observations import as_input
-from xmo.labelled.vocabulary import TERMS
 from xmo.methods import weather
-from xmo.methods.label import provenance
 from xmo.methods.label.plan import Plan
 from xmo.methods.resolve.call import Call
 from xmo.physics.arrays import Array
 
 Planner = Callable[[Call], Plan]
-
-
-def planned_for_network(planner: Planner, call: Call) -> Plan:
-    """The uncalibrated plan, with the radiation among its inputs. With that, it needs no surface temperature."""
-    if any(name in call.source for name in ("net_radiation", *weather.SHORTWAVE)):
-        call = call.waiving("surface_temperature")
-    plan = planner(call)
-    labels.check(call.config)
-    radiation = labels.radiation(plan, "apply the network's calibration")
-    named = {name: item for name, item in radiation.items() if name in TERMS and name not in plan.inputs}
-    lines = filter(None, [plan.attrs["inputs"], provenance.sources(named)])
-    return replace(
-        plan, inputs={**radiation, **plan.inputs}, attrs={**plan.attrs, "inputs": "\n".join(lines)}
-    )
 
 
 def date(times: Any) -> Array:

@@ -96,6 +96,9 @@ PARAMETERS = {
     "temperature_error": Parameter(
         "K", "error of the surface temperature, for its weight", 0.7, (0.02, 20), LOG, empirical=True, guess=1
     ),
+    "relative_conductance": Parameter(
+        "1", "surface conductance over what the network expects", 0.5, (0.02, 50), LOG, _in_time(0.3), True, guess=1
+    ),
     "max_conductance": Parameter(
         "m/s", "surface conductance in full light and saturated air", 1.5, (1e-5, 5), LOG,
         _in_time(0.6) | {"sector": 0.2}, guess=0.01,
@@ -120,6 +123,7 @@ ONLY_NETWORK = (
     "night_fraction",
     "heat_flux_offset",
     "temperature_error",
+    "relative_conductance",
 )
 WITH_NETWORK = ("roughness_length", "kb_inverse", "surface_temperature_offset", "minimum_wind", *ONLY_NETWORK)
 #: The network takes these from a tower's own record, without bounds.

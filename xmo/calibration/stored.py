@@ -12,8 +12,8 @@ import xarray as xr
 
 from xmo.calibration.forcing import Guess
 from xmo.calibration.model import Model
-from xmo.calibration.network.coefficients import Coefficients
-from xmo.calibration.network.equations import NetworkModel
+from xmo.calibration.network.coefficients import Stored, from_json
+from xmo.calibration.network.model import NetworkModel, equations_of
 from xmo.calibration.parameters import LOG, NETWORK, PARAMETERS, PERIODS, Axis
 from xmo.calibration.tower.fitter import PROXY_POINTS, Fitter
 from xmo.calibration.tower.outcome import NOT_FITTED, WEAK, TowerFit
@@ -248,9 +248,9 @@ def rows(fit: xr.Dataset, name: str, unit: str | None) -> Array:
     return variable.set_dims({**towers.sizes, **own}).values.reshape(towers.size, -1).astype(np.float64)
 
 
-def network(fit: xr.Dataset) -> Coefficients | None:
+def network(fit: xr.Dataset) -> Stored | None:
     """The coefficients that a fit was made with, if its prior is the network."""
-    return Coefficients.of(json.loads(fit.attrs["network_coefficients"])) if "prior" in fit.attrs else None
+    return from_json(fit.attrs["network_coefficients"]) if "prior" in fit.attrs else None
 
 
 def models(fit: xr.Dataset) -> list[Model]:
@@ -282,7 +282,9 @@ def models(fit: xr.Dataset) -> list[Model]:
         first = zip(names, *(column[i].tolist() for column in guesses), strict=True)
         kind: Callable[..., Model] = Model
         if coefficients is not None:
-            kind = partial(NetworkModel, network=coefficients, flag=int(fit["flag"].values.flat[i]))
+            kind = partial(
+                equations_of(coefficients), network=coefficients, flag=int(fit["flag"].values.flat[i])
+            )
         return kind(
             own,
             {name: Guess(*fields) for name, *fields in first if np.isfinite(fields[1])},

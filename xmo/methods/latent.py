@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from xmo.methods.read import quantities
-from xmo.methods.read.records import Records
+from xmo.methods.read.records import ESTIMATED_LATENT, Records
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill, shared
 from xmo.physics.exchange import fluxes
@@ -96,6 +96,9 @@ def latent_heat_flux(
         flux = _penman_monteith(records, results)
     elif choice == "fitted":
         flux, flag = _fitted(records, solved, results)
+    elif choice != "bowen" and ESTIMATED_LATENT in records.energy:
+        estimated = np.where(np.isnan(results["sensible_heat_flux"]), np.nan, records.energy[ESTIMATED_LATENT])
+        flux = fill(from_difference(records, solved, results), estimated)
     elif (vapor := solved.problem.vapor) is None:
         return shared(np.nan), flag
     elif choice == "bowen":

@@ -32,6 +32,7 @@ class Flag(enum.IntFlag):
     IN_SUBLAYER = 256
     MULTIPLE_SOLUTIONS = 512
     IMPLAUSIBLE = 1024
+    SUSPECT_SENSOR = 8192
 
 
 #: The flags whose records are NaN.
@@ -49,6 +50,7 @@ MEANINGS = {
     Flag.IN_SUBLAYER: "a sensor is in the roughness sublayer and no correction was applied",
     Flag.MULTIPLE_SOLUTIONS: "the equations have more than one solution",
     Flag.IMPLAUSIBLE: "a flux is larger than the sun and the air could supply",
+    Flag.SUSPECT_SENSOR: "the audit found a fault in a sensor that this record uses",
 }
 
 

@@ -6,17 +6,14 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
 
 import xmo
 from tests.validation.towers import LE, USTAR, Computations, H
 from xmo import Flag
 from xmo.calibration.network.coefficients import packaged
-from xmo.calibration.network.equations import Estimates
 from xmo.cli import main
 
-ENDS = [f"{flux}_{end}" for flux in (USTAR, H) for end in ("low", "high")]
+ENDS = [f"{flux}_{end}" for flux in (USTAR, H, LE) for end in ("low", "high")]
 
 
 @pytest.fixture(scope="module")
@@ -46,29 +43,18 @@ def test_no_measured_flux_is_read(june, fluxes):
 
 
 @pytest.mark.parametrize("scheme", ["exact", "iterative", "louis1982", "lookup"])
-def test_the_fluxes_are_one_similarity_solution(june, scheme):
-    """L = u*^2 T/(k g theta*) by definition, and u*^2 = C_D U^2 with the wind that includes the minimum."""
+def test_the_fluxes_are_one_similarity_solution(june, fluxes, scheme):
+    """L = u*^2 T/(k g theta*) by definition, and u*^2 = C_D U^2 with a wind that includes the gusts."""
     found = june.mo.fluxes(calibration="network", scheme=scheme)
     length = (
         found[USTAR] ** 2 * (june["air_temperature"] + 273.15) / (0.4 * 9.81 * found["temperature_scale"])
     )
     np.testing.assert_allclose(found["obukhov_length"], length, rtol=0.011)
-    wind = np.hypot(june["wind_speed"], packaged().minimum_wind)
-    np.testing.assert_allclose(found[USTAR], np.sqrt(found["drag_coefficient"]) * wind, rtol=1e-6)
+    added = np.sqrt(found[USTAR] ** 2 / found["drag_coefficient"] - june["wind_speed"] ** 2)
+    assert added.where(found[H] < 0).median() == pytest.approx(packaged().wind["minimum_short"], rel=0.02)
+    assert added.max() < 3
     assert found[H].count() > 1000
-
-
-@given(*[st.floats(low, high) for low, high in ((1, 300), (-5, 20), (0.1, 5), (-80, 400), (3, 80))])
-def test_the_two_estimates_are_weighted_by_their_inverse_squared_errors(
-    conductance, excess, error, balance, spread
-):
-    both = Estimates(
-        conductance=conductance, excess=excess, excess_error=error, balance=balance, balance_error=spread
-    )
-    weights = np.array([conductance * error, spread]) ** -2
-    mean = np.average([conductance * excess, balance], weights=weights)
-    assert conductance * both.aerodynamic_excess == pytest.approx(mean, abs=1e-6)
-    assert both.error == pytest.approx(weights.sum() ** -0.5)
+    assert abs(found[H] - fluxes[H]).mean() < 2  # the scheme moves u* and L, and hardly H
 
 
 @pytest.mark.parametrize("kelvin", [-1.5, 0.7])
@@ -82,14 +68,14 @@ def test_a_radiometers_offset_is_found_and_changes_no_flux(june, kelvin):
 
 
 def test_the_result_has_intervals_and_says_what_came_from_where(fluxes):
-    for flux in (USTAR, H):
+    for flux in (USTAR, H, LE):
         solved = fluxes.where(fluxes[flux].notnull(), drop=True)
         assert ((solved[f"{flux}_low"] < solved[flux]) & (solved[flux] < solved[f"{flux}_high"])).all()
         assert fluxes[f"{flux}_low"].attrs["units"] == fluxes[flux].attrs["units"]
     assert fluxes.attrs["calibration"] == "network"
     assert "surface_temperature_offset = " in fluxes.attrs["calibration_from_site"]
     assert "roughness_length = " in fluxes.attrs["calibration_from_network"]
-    assert fluxes.attrs["calibration_limits"] == "none"
+    assert fluxes.attrs["calibration_limits"] == "The network includes US-Tw3, so scores there are not out of sample."
     assert "calibration_start" not in fluxes.attrs
 
 
@@ -98,9 +84,12 @@ def test_it_is_an_ordinary_calibration_that_keeps_its_coefficients(june, fluxes,
     fit.to_netcdf(tmp_path / "fit.nc")
     xr.testing.assert_equal(june.mo.fluxes(calibration=tmp_path / "fit.nc"), fluxes)
     assert fit["roughness_length_low"] < fit["roughness_length"] < fit["roughness_length_high"]
-    older = json.loads(fit.attrs["network_coefficients"]) | {"fraction_humidity": 0.0}
+    older = json.loads(fit.attrs["network_coefficients"])
+    older["conductance"]["constant"] += 1
     other = june.mo.fluxes(calibration=fit.assign_attrs(network_coefficients=json.dumps(older)))
-    assert abs(other[H] - fluxes[H]).max() > 1
+    assert other[LE].mean() > fluxes[LE].mean() + 5
+    with pytest.raises(xmo.XmoError, match="Upgrade xmo"):
+        june.mo.fluxes(calibration=fit.assign_attrs(network_coefficients=json.dumps(older | {"version": 3})))
 
 
 def test_an_archive_is_lazy_and_equals_its_sites_alone(june, fluxes):
@@ -138,6 +127,12 @@ def test_quantities_in_give_quantities_out(june, fluxes):
         (["longwave_in"], "no longwave_in", False),
         (["longwave_out"], "energy balance alone", True),
         (["relative_humidity", "vapor_pressure_deficit"], "no humidity", False),
+        (["canopy_height"], "guessed from the sensors' height as 0.42 m", True),
+        (
+            ["net_radiation", "ground_heat_flux", "longwave_in", "longwave_out", "canopy_height"],
+            "balance alone",
+            True,
+        ),
     ],
 )
 def test_it_degrades_and_says_so(june, fluxes, lacking, said, flagged):
@@ -147,6 +142,12 @@ def test_it_degrades_and_says_so(june, fluxes, lacking, said, flagged):
     assert found[H].notnull()[solved].mean() > 0.99
     assert has(found, Flag.ASSUMED_INPUT)[solved].mean().round() == flagged
     assert xr.corr(found[H], fluxes[H]) > 0.7
+    assert xr.corr(found[LE], fluxes[LE]) > 0.85
+    if flagged:
+        widths = [
+            (ds[f"{H}_high"] - ds[H]).where(solved).mean() for ds in (found, fluxes)
+        ]
+        assert widths[0] > widths[1]
 
 
 def test_without_radiation_or_days_to_learn_from_it_warns_and_flags(june, record):
@@ -154,7 +155,7 @@ def test_without_radiation_or_days_to_learn_from_it_warns_and_flags(june, record
     single = record(measurement_height=(3, "m"), canopy_height=(0.3, "m"), net_radiation=(400, "W/m^2"))
     for ds, said in (
         (dark, "difference alone"),
-        (june.sel(time="2014-06-10"), "offset is unknown"),
+        (june.sel(time="2014-06-10"), "too short"),
         (single, "unknown"),
     ):
         with pytest.warns(xmo.XmoWarning, match=said):
@@ -168,7 +169,7 @@ def test_bad_records_stay_flagged(june):
     ds["longwave_out"][20], ds["wind_speed"][21], ds["air_temperature"][22] = 5000, -1, np.nan
     found = ds.mo.fluxes(calibration="network").isel(time=[20, 21, 22])
     assert found["flag"].values.tolist() == [Flag.INVALID_INPUT, Flag.INVALID_INPUT, Flag.MISSING_INPUT]
-    assert found[[H, USTAR, *ENDS]].to_dataarray().isnull().all()
+    assert found[[H, LE, USTAR, *ENDS]].to_dataarray().isnull().all()
 
 
 def test_surfaces_unlike_the_networks_are_flagged(june):
@@ -230,6 +231,7 @@ def test_a_week_with_a_sonic_improves_on_it(june, fluxes):
     revised = june.mo.fluxes(calibration=fit)
     before, after = (june.mo.compare(found, where=~week)["mae"] for found in (fluxes, revised))
     assert (after < before).all()
+    assert list(after["flux"]) == [USTAR, H, LE]
     assert revised.attrs["calibration_end"] < "2014-06-08"
     assert not set(ENDS) & set(revised)
 
@@ -269,3 +271,68 @@ def test_a_keyword_may_bring_a_dimension_and_a_dataset_may_be_empty(june):
 def test_describe_points_to_it_where_there_is_no_sonic(june):
     assert 'calibration="network"' in repr(june.drop_vars([USTAR, H, LE]).mo.describe())
     assert 'calibration="network"' not in repr(june.mo.describe())
+
+
+def test_penman_monteith_shares_the_available_energy_with_h(june):
+    """The formula assumes H + LE = Rn - G. By night the wind may not carry the H that this asks for."""
+    found = june.mo.fluxes(calibration="network", latent="penman_monteith", surface_conductance="0.01 m/s")
+    available = june["net_radiation"] - june["ground_heat_flux"]
+    gap = found[H] + found[LE] - available
+    assert abs(gap).where(available > 50).quantile(0.9) < 2
+    assert abs(gap.mean()) < 0.05 * available.mean()
+    assert f"{LE}_low" not in found
+
+
+def test_the_residual_closes_the_balance_and_allows_for_the_ground(june, fluxes):
+    closed = june.mo.fluxes(calibration="network", latent="residual")
+    available = (june["net_radiation"] - june["ground_heat_flux"]).where(closed[H].notnull())
+    np.testing.assert_allclose((closed[H] + closed[LE]).where(available.notnull()), available, atol=1e-3)
+    assert 0.7 < (fluxes[H] + fluxes[LE]).where(available.notnull()).mean() / available.mean() < 1.1
+    assert "as eddy covariance would measure" in fluxes.attrs["assumptions"]
+    found = june.drop_vars("ground_heat_flux").mo.fluxes(calibration="network", latent="residual")
+    share = 1 - ((found[H] + found[LE]) / june["net_radiation"]).where(june["net_radiation"] > 300).median()
+    assert 0.05 < share < 0.2  # FAO-56 takes 0.1 by day
+
+
+def test_a_week_gives_nearly_the_same_alone_as_within_its_year():
+    year, week = xmo.tutorial.open_dataset(), {"time": slice("2014-08-27", "2014-09-02")}
+    within, alone = (
+        year.mo.fluxes(calibration="network").sel(week),
+        year.sel(week).mo.fluxes(calibration="network"),
+    )
+    for flux in (H, LE):
+        assert float(alone[flux].mean()) == pytest.approx(float(within[flux].mean()), rel=0.1, abs=6)
+        assert (alone[f"{flux}_high"] - alone[flux]).mean() > (within[f"{flux}_high"] - within[flux]).mean()
+    assert "no net or shortwave" not in alone.attrs["calibration_limits"]
+
+
+def test_every_sign_of_dry_land_lowers_le(june):
+    def series(value, unit):
+        return xr.full_like(june["wind_speed"], value).assign_attrs(units=unit)
+
+    def mean_latent(**inputs):
+        return float(june.assign(inputs).mo.fluxes(calibration="network")[LE].mean())
+
+    daily = series(0, "mm").where(june["time"].dt.hour != 2, 2.0)
+    humidity, sun = june["relative_humidity"], june["shortwave_in"].clip(0)
+    hot = (june["longwave_out"] + 0.03 * sun).assign_attrs(units="W/m^2")
+    usual = mean_latent()
+    assert mean_latent(precipitation=series(0, "mm")) < usual < mean_latent(precipitation=daily)
+    assert (
+        mean_latent(soil_water_content=series(5, "%"))
+        < usual
+        < mean_latent(soil_water_content=series(30, "%"))
+    )
+    assert mean_latent(longwave_out=hot) < usual
+    assert mean_latent(relative_humidity=humidity.copy(data=0.5 * humidity.values)) < usual
+    rate = (daily / 1800).assign_attrs(units="kg/m^2/s")
+    assert mean_latent(precipitation=rate) == pytest.approx(mean_latent(precipitation=daily), rel=1e-5)
+
+
+def test_rain_that_cannot_be_read_is_left_out_unless_it_was_asked_for(june, fluxes):
+    ds = june.assign(precipitation=xr.zeros_like(june["wind_speed"]).drop_attrs())
+    found = ds.mo.fluxes(calibration="network")
+    xr.testing.assert_equal(found, fluxes)
+    assert "precipitation is not used" in found.attrs["assumptions"]
+    with pytest.raises(xmo.XmoError, match="unit"):
+        ds.mo.fluxes(calibration="network", precipitation="precipitation")

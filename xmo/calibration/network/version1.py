@@ -1,13 +1,13 @@
-"""Two estimates of H, weighed by their errors, and made into one similarity solution.
+"""Version 1 of the network's equations, for the calibrations that were stored with it. Its values must not change.
 
-The temperature difference gives H = K dT, with the conductance K = rho cp/r_a. The energy balance gives H as a
-share of net radiation. Over a forest K is so large that a radiometer's error swamps the first estimate; over a wet
-meadow the second knows nothing of the water. The weighted mean is turned back into an aerodynamic temperature,
-and the scheme solves with that, so H, u* and L belong together.
+H is the mean of two estimates, weighed by their errors: K dT with the conductance K = rho cp/r_a, and a share of net
+radiation. There is no LE. The coefficients are those in the stored calibration, and nothing is fitted anew.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -22,26 +22,121 @@ from xmo.calibration.model import (
     drop_longwave_out,
     vegetation,
 )
-from xmo.calibration.network.coefficients import Coefficients, packaged
-from xmo.calibration.network.forcing import NetworkForcing
 from xmo.labelled.blockwise import Block
 from xmo.methods.configuration import Configuration
 from xmo.methods.read import quantities
 from xmo.methods.read.records import Records, read_records
 from xmo.methods.uncertainty import Change
+from xmo.physics import air
 from xmo.physics.arrays import Array, fill, shared
 from xmo.physics.exchange import fluxes
 from xmo.physics.exchange.solve import solve
 from xmo.physics.flags import FLAG_DTYPE, Flag, mark
+from xmo.physics.surface import evaporation, roughness
 
+#: A canopy of this height (m) counts as half short and half tall. Snow and ice reflect more than this albedo.
+HALF_TALL, SNOW_ALBEDO = 3.0, 0.5
 #: The relative humidity, and Delta/(Delta + gamma), at which `sensible_fraction` holds.
 USUAL_HUMIDITY, USUAL_EQUILIBRIUM = 0.5, 0.6
 #: How far an input that is not measured may be from its stand-in: relative humidity, and the surface from the air (K).
 _UNKNOWN_HUMIDITY, _UNKNOWN_EXCESS = 0.15, 5.0
-#: Snow and ice reflect more than this.
-SNOW_ALBEDO = 0.5
-#: K depends on stability and so on H. The weighing is done this many times.
-_PASSES = 2
+_SAME_EVERYWHERE = (
+    "minimum_wind",
+    "sensible_fraction",
+    "night_fraction",
+    "heat_flux_offset",
+    "surface_temperature_offset",
+)
+
+
+class _Forcing(Forcing):
+    """The first guesses of z0m and kB^-1 are the network's."""
+
+    def __init__(self, block: Block, config: Configuration, network: SimpleNamespace) -> None:
+        super().__init__(block, config)
+        self.network = network
+        self.canopy = fill(self.surface.canopy, self.surface.roughness / roughness.Proportional().roughness)
+        #: From 0 for short cover to 1 for a tall canopy.
+        self.tall = np.square(self.canopy) / (np.square(self.canopy) + HALF_TALL**2)
+
+    def by_height(self, short: float, tall: float) -> Array:
+        return short + (tall - short) * self.tall
+
+    @cached_property
+    def has_own_kb_inverse(self) -> Array:
+        given = (quantities.known(self.block, name) for name in ("kb_inverse", "roughness_length_heat"))
+        return ~np.isnan(fill(*given))
+
+    @cached_property
+    def unfitted(self) -> dict[str, Array]:
+        network, usual = self.network, super().unfitted
+        z0m = usual["roughness_length"]
+        if self.config.roughness == roughness.Proportional():
+            from_network = np.minimum(
+                z0m, network.roughness_short + network.roughness_tall * self.canopy * self.tall
+            )
+            z0m = fill(quantities.checked(self.block, "roughness_length"), from_network)
+        excess = self.by_height(network.kb_inverse_short, network.kb_inverse_tall)
+        own = fill(np.log(z0m / quantities.known(self.block, "roughness_length_heat")), usual["kb_inverse"])
+        return usual | {"roughness_length": z0m, "kb_inverse": np.where(self.has_own_kb_inverse, own, excess)}
+
+    @cached_property
+    def excess(self) -> Array:
+        """The radiometric surface's temperature less the air's potential one, NaN where it is not measured."""
+        return -self.temperature_difference
+
+    @cached_property
+    def measured_net_radiation(self) -> Array:
+        return quantities.net_radiation(self.block)
+
+    @cached_property
+    def _net_longwave(self) -> Array:
+        incoming = quantities.measured(self.block, "longwave_in")
+        emitted = air.longwave_from_surface_temperature(
+            quantities.measured(self.block, "surface_temperature"), incoming, quantities.DEFAULT_EMISSIVITY
+        )
+        return incoming - fill(quantities.measured(self.block, "longwave_out"), emitted)
+
+    @cached_property
+    def net_radiation(self) -> Array:
+        """Measured, or else from shortwave radiation and whatever else is. NaN without either."""
+        if not np.isnan(self.measured_net_radiation).any():
+            return self.measured_net_radiation
+        network = self.network
+        reflected = fill(
+            quantities.measured(self.block, "shortwave_out"),
+            self.by_height(network.albedo_short, network.albedo_tall) * self.sunshine,
+        )
+        longwave = fill(
+            self._net_longwave, network.net_longwave + network.net_longwave_per_shortwave * self.sunshine
+        )
+        return fill(self.measured_net_radiation, self.sunshine - reflected + longwave)
+
+    @cached_property
+    def daytime_radiation(self) -> Array:
+        return np.fmax(self.net_radiation, 0)
+
+    @cached_property
+    def albedo(self) -> Array:
+        """NaN by night, and where the radiometers do not tell it."""
+        implied = self.sunshine + self._net_longwave - self.measured_net_radiation
+        reflected = fill(quantities.measured(self.block, "shortwave_out"), implied)
+        return np.where(self.sunshine > 50, reflected / self.sunshine, np.nan)
+
+    @cached_property
+    def relative_humidity(self) -> Array:
+        if (hygrometer := self.records.hygrometer) is None:
+            return shared(np.nan)
+        vapor = air.vapor_pressure_from_specific_humidity(hygrometer.value, self.records.pressure)
+        return np.minimum(vapor / air.saturation_vapor_pressure(self.records.temperature), 1)
+
+    @cached_property
+    def equilibrium(self) -> Array:
+        """Delta/(Delta + gamma), the share of the available energy that evaporates water into saturated air."""
+        slope = evaporation.saturation_slope(self.records.temperature)
+        return slope / (
+            slope + evaporation.psychrometric_constant(self.records.temperature, self.records.pressure)
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +169,7 @@ class Estimates:
         return 1 / np.hypot(1 / (self.conductance * self.excess_error), 1 / self.balance_error)
 
 
-def energy_balance(forcing: NetworkForcing, values: Values, friction_velocity: Array) -> tuple[Array, Array]:
+def energy_balance(forcing: _Forcing, values: Values, friction_velocity: Array) -> tuple[Array, Array]:
     """H from net radiation, and its error.
 
     By day, less of the radiation goes to H in warm air and in humid air, where plants transpire. By night the
@@ -106,37 +201,26 @@ def _conductance(records: Records, excess: Array) -> Array:
     return fill(records.density * records.heat_capacity / resistance, 0.0)
 
 
-def usual_values(network: Coefficients) -> dict[str, Array]:
-    """Those of a tower's values that do not depend on its canopy, while nothing has been learned of it."""
-    same = (
-        "minimum_wind",
-        "sensible_fraction",
-        "night_fraction",
-        "heat_flux_offset",
-        "surface_temperature_offset",
-    )
-    error = np.hypot(network.temperature_error, network.offset_spread)
-    return {name: shared(getattr(network, name)) for name in same} | {"temperature_error": shared(error)}
-
-
 @dataclass(frozen=True)
-class NetworkModel(Model):
+class Version1Model(Model):
     """A tower's values in the network's equations. One that it lacks is the network's."""
 
-    network: Coefficients = field(default_factory=packaged)
+    network: SimpleNamespace = field(default_factory=SimpleNamespace)
     #: Bits for all of the tower's records.
     flag: int = 0
 
-    def forcing(self, block: Block, config: Configuration) -> NetworkForcing:
-        return NetworkForcing(block, config, self.network)
+    def forcing(self, block: Block, config: Configuration) -> _Forcing:
+        return _Forcing(block, config, self.network)
 
-    def defaults(self, forcing: NetworkForcing) -> dict[str, Array]:
+    def defaults(self, forcing: _Forcing) -> dict[str, Array]:
         """The values of a tower of which nothing has been learned."""
-        return usual_values(self.network) | {"radiation_offset": self.network.radiation_offset * forcing.tall}
+        network = self.network
+        return {name: shared(getattr(network, name)) for name in _SAME_EVERYWHERE} | {
+            "temperature_error": shared(np.hypot(network.temperature_error, network.offset_spread)),
+            "radiation_offset": network.radiation_offset * forcing.tall,
+        }
 
-    def _surface(
-        self, forcing: NetworkForcing, values: Values, excess: Array
-    ) -> tuple[dict[str, Array], Array]:
+    def _surface(self, forcing: _Forcing, values: Values, excess: Array) -> tuple[dict[str, Array], Array]:
         """The block with the network's z0m and kB^-1, and the u* that they give in neutral air."""
         block, d = dict(forcing.block), forcing.surface.displacement
         room = np.where(forcing.impossible, np.nan, forcing.lowest - d)
@@ -161,9 +245,7 @@ class NetworkModel(Model):
             block.pop("roughness_length_heat", None)
         return block, neutral
 
-    def estimates(
-        self, forcing: NetworkForcing, values: Values, passes: int = _PASSES
-    ) -> tuple[dict[str, Array], Estimates]:
+    def estimates(self, forcing: _Forcing, values: Values) -> tuple[dict[str, Array], Estimates]:
         """The block without its surface temperature, and both estimates of H at the stability of their mean."""
         values, measured = self.defaults(forcing) | dict(values), np.isfinite(forcing.excess)
         excess = np.where(measured, forcing.excess + values["surface_temperature_offset"], 0)
@@ -184,12 +266,10 @@ class NetworkModel(Model):
             balance=balance,
             balance_error=balance_error,
         )
-        for _ in range(passes - 1):
-            both = replace(both, conductance=_conductance(records, both.aerodynamic_excess))
-        return block, both
+        return block, replace(both, conductance=_conductance(records, both.aerodynamic_excess))
 
     def with_estimates(self, forcing: Forcing, values: Values) -> tuple[Adjusted, Estimates]:
-        assert isinstance(forcing, NetworkForcing)
+        assert isinstance(forcing, _Forcing)
         block, both = self.estimates(forcing, values)
         unmeasured = np.isnan(forcing.excess)
         temperature = forcing.records.problem.heat.top + both.aerodynamic_excess
@@ -217,7 +297,7 @@ class NetworkModel(Model):
         return results
 
 
-def intervals(network: Coefficients, results: Mapping[str, Array], heat_error: Array) -> dict[str, Array]:
+def intervals(network: SimpleNamespace, results: Mapping[str, Array], heat_error: Array) -> dict[str, Array]:
     """The ends of the 80 % intervals of what a sonic would measure: the spread of sites, and of half-hours."""
     speed, heat = results["friction_velocity"], results["sensible_heat_flux"]
     speed_noise = network.friction_noise + network.friction_relative_noise * speed

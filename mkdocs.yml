@@ -49,6 +49,7 @@ nav:
       - audit.md
       - fluxes.md
       - choosing.md
+      - network.md
       - calibration.md
       - own-models.md
       - footprints.md

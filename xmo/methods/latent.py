@@ -97,7 +97,9 @@ def latent_heat_flux(
     elif choice == "fitted":
         flux, flag = _fitted(records, solved, results)
     elif choice != "bowen" and ESTIMATED_LATENT in records.energy:
-        estimated = np.where(np.isnan(results["sensible_heat_flux"]), np.nan, records.energy[ESTIMATED_LATENT])
+        estimated = np.where(
+            np.isnan(results["sensible_heat_flux"]), np.nan, records.energy[ESTIMATED_LATENT]
+        )
         flux = fill(from_difference(records, solved, results), estimated)
     elif (vapor := solved.problem.vapor) is None:
         return shared(np.nan), flag

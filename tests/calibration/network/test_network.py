@@ -75,7 +75,10 @@ def test_the_result_has_intervals_and_says_what_came_from_where(fluxes):
     assert fluxes.attrs["calibration"] == "network"
     assert "surface_temperature_offset = " in fluxes.attrs["calibration_from_site"]
     assert "roughness_length = " in fluxes.attrs["calibration_from_network"]
-    assert fluxes.attrs["calibration_limits"] == "The network includes US-Tw3, so scores there are not out of sample."
+    assert (
+        fluxes.attrs["calibration_limits"]
+        == "The network includes US-Tw3, so scores there are not out of sample."
+    )
     assert "calibration_start" not in fluxes.attrs
 
 
@@ -144,9 +147,7 @@ def test_it_degrades_and_says_so(june, fluxes, lacking, said, flagged):
     assert xr.corr(found[H], fluxes[H]) > 0.7
     assert xr.corr(found[LE], fluxes[LE]) > 0.85
     if flagged:
-        widths = [
-            (ds[f"{H}_high"] - ds[H]).where(solved).mean() for ds in (found, fluxes)
-        ]
+        widths = [(ds[f"{H}_high"] - ds[H]).where(solved).mean() for ds in (found, fluxes)]
         assert widths[0] > widths[1]
 
 

@@ -2,13 +2,27 @@
 
 import copy
 import pickle
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
 
 import xmo
 from xmo.cli.messages import for_shell
-from xmo.errors import Advice, Keyword, Message, XmoError, XmoWarning, check_choice, get_message, phrase, warn
+from xmo.errors import (
+    Advice,
+    Keyword,
+    Message,
+    XmoError,
+    XmoWarning,
+    check_choice,
+    get_message,
+    ignoring,
+    phrase,
+    warn,
+)
 
 AUDIT = Advice("ds.mo.audit()", "xmo audit")
 
@@ -74,3 +88,25 @@ def test_notes_are_plain_text_in_the_attributes_and_keep_their_parts_until_edite
     assert type(ds.attrs["xmo_notes"]) is str
     assert "pass --stamp end" in for_shell(get_message(ds, "xmo_notes"))
     assert get_message(ds.assign_attrs(xmo_notes="Mine."), "xmo_notes") == "Mine."
+
+
+def test_ignoring_a_warning_touches_no_other_thread_and_leaves_no_filter():
+    """The threads leave in the order in which they came, in which `catch_warnings` leaves the first one's filter."""
+    before, entered, go_on = list(warnings.filters), threading.Event(), threading.Event()
+
+    def task():
+        with ignoring(XmoWarning):
+            warn("Unheard.")
+            entered.set()
+            go_on.wait(5)
+
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(task)
+        entered.wait(5)
+        with pytest.raises(XmoWarning):  # the suite turns warnings into errors
+            warn("Heard.")
+        with ignoring(XmoWarning, "Un"):
+            go_on.set()
+            future.result()
+            warn("Unheard.")
+    assert warnings.filters == before

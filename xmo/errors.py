@@ -6,16 +6,20 @@ A message keeps its advice as data, so that Python and the command line can each
 import difflib
 import importlib
 import itertools
+import pickle
+import re
+import sys
+import threading
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from enum import Enum
 from numbers import Real
 from pathlib import Path
 from string import Formatter
-from sys import _getframe
 from types import FrameType, ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 T = TypeVar("T")
 
@@ -184,7 +188,7 @@ def warn(message: str, /, *values: object, **named: object) -> None:
         message = phrase(message, *values, **named)
     package = str(Path(__file__).parent)
     level = 1
-    frame: FrameType | None = _getframe()
+    frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(XmoWarning(message), stacklevel=level)
@@ -192,6 +196,44 @@ def warn(message: str, /, *values: object, **named: object) -> None:
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def warn_from_task(message: str) -> None:
+    """Warn from a dask task. A cluster's worker tells its clients, and does not print the warning itself."""
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):  # not on a worker
+            event = {"message": pickle.dumps(message), "category": pickle.dumps(XmoWarning)}
+            distributed.get_worker().log_event("warn", event)
+            return
+    warn(message)
+
+
+class _ThisThread:
+    """Stands for the pattern of modules in a filter of warnings, and matches only in the thread that made it."""
+
+    def __init__(self) -> None:
+        self.thread: int | None = threading.get_ident()
+
+    def match(self, module: str) -> bool:
+        return self.thread == threading.get_ident()
+
+
+@contextmanager
+def ignoring(category: type[Warning], message: str = "") -> Iterator[None]:
+    """Ignore a kind of warning in this thread alone. `message` is a pattern for the start of its text.
+
+    `warnings.catch_warnings` swaps the filters of the whole process, so dask's threads leave theirs behind.
+    """
+    here, filters = _ThisThread(), cast(list[object], warnings.filters)
+    entry = ("ignore", re.compile(message), category, here, 0)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        here.thread = None  # another thread may have copied the filters meanwhile
+        for own in (filters, cast(list[object], warnings.filters)):
+            with suppress(ValueError):
+                own.remove(entry)
 
 
 def suggestion(word: object, choices: Iterable[object]) -> str:

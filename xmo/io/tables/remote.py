@@ -1,4 +1,4 @@
-"""A file or folder at a URL, through fsspec, with the part of `pathlib.Path` that the readers use."""
+"""A file or folder at a URL, with the part of `pathlib.Path` that the readers use."""
 
 import io
 import re
@@ -9,18 +9,19 @@ from typing import IO, Any
 import fsspec
 
 from xmo.errors import XmoError
+from xmo.io.tables.download import Download, without_secrets
 
 
 @dataclass(frozen=True, order=True)
 class RemotePath:
     """It holds no open connection, so a dask task can carry it to a worker."""
 
-    #: The path as the file system spells it.
-    key: str
+    #: The path as the file system spells it. A web address keeps its query, which may be what names the file.
+    key: str = field(repr=False)
     system: Any = field(compare=False, repr=False)
 
     def __str__(self) -> str:
-        return str(self.system.unstrip_protocol(self.key))
+        return _shown(str(self.system.unstrip_protocol(self.key)))
 
     def __truediv__(self, name: str) -> "RemotePath":
         return RemotePath(f"{self.key.rstrip('/')}/{name}", self.system)
@@ -77,9 +78,16 @@ def is_url(text: str) -> bool:
     return bool(re.match(r"(\w+::)*[a-z][a-z0-9]+://", text))
 
 
+def _shown(url: str) -> str:
+    """Outside the web, a question mark is part of a pattern."""
+    return without_secrets(url) if re.match(r"(\w+::)*https?://", url) else url
+
+
 def remote_paths(url: str) -> list[RemotePath]:
     """The file or folder at a URL, or all that match its pattern."""
-    shown = url.partition("?")[0] if url.startswith("http") else url
+    shown, on_the_web = _shown(url), url.startswith(("http://", "https://"))
+    if on_the_web and "*" not in shown:
+        return [RemotePath(url, Download(url))]
     try:
         system, key = fsspec.core.url_to_fs(url)
         keys = [key] if system.exists(key) else sorted(system.glob(key)) if "*" in shown else []
@@ -88,7 +96,8 @@ def remote_paths(url: str) -> list[RemotePath]:
             f"Cannot open {shown}: its kind of storage needs a further package. {error}"
         ) from error
     except Exception as error:  # each kind of storage has errors of its own
-        raise XmoError(f"Cannot open {shown}: {error}. Check the address, and your access to it.") from error
+        cause = error if shown == url else type(error).__name__
+        raise XmoError(f"Cannot open {shown}: {cause}. Check the address, and your access to it.") from None
     if not keys:
         raise XmoError(f"There is no file {shown}. Check the address, and your access to it.")
-    return [RemotePath(key, system) for key in keys]
+    return [RemotePath(key, Download(key) if on_the_web else system) for key in keys]

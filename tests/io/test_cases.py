@@ -75,7 +75,7 @@ def test_a_letter_yields_to_the_physical_range():
 
 def test_every_keyword_that_a_note_offers_works():
     columns = [
-        "Wind Speed (m/s)",
+        "Wind Spd (m/s)",
         "AirTemp [degC]",
         "rel_hum (%)",
         "SWin_2m (W/m2)",
@@ -130,7 +130,7 @@ def test_names_parted_otherwise_than_records(tmp_path, sign):
 
 def test_a_recent_buoy():
     ds = xmo.open_tower(CASES / "buoy.txt", keep="GST")
-    assert_array_equal(ds["time"], times("2023-06-01 12:00", 3, "10min"))
+    assert_array_equal(ds["time"], times("2023-06-01 11:50", 3, "10min"))  # a stamp ends its measurement
     assert_array_equal(ds["wind_speed"], [5.5, 5.0, 6.0])
     assert_array_equal(in_unit(ds, "surface_temperature", "degC"), [25.2, 25.3, 25.3])
     assert_array_equal(ds["dew_point"], [20.1, 20.2, NAN])
@@ -144,7 +144,7 @@ def test_an_archived_buoy_has_nines_and_years_of_two_digits(tmp_path):
 """
     ds = xmo.open_tower(write(tmp_path, text, "41001h1996.txt"))
     assert ds.attrs["site"] == "41001"
-    assert_array_equal(ds["time"], times("1996-07-20", 2, "1h"))
+    assert_array_equal(ds["time"], times("1996-07-19 23:00", 2, "1h"))
     expected = {"wind_direction": [99, NAN], "wind_speed": [9.2, NAN], "air_pressure": [999, NAN]}
     for name, values in (expected | {"surface_temperature": [NAN, 19.6]}).items():
         assert_array_equal(ds[name], values)
@@ -190,7 +190,7 @@ def test_a_spreadsheets_day_numbers():
 
 @pytest.mark.parametrize("first", [152.5, 19509.5, 60096.5])
 def test_a_count_of_days_that_is_no_plausible_date_asks(first):
-    with pytest.raises(XmoError, match="Say what it counts"):
+    with pytest.raises(XmoError, match=r"Say what it counts|For days of the year"):
         xmo.open_tower(pd.DataFrame({"time": [first, first + 0.25], "WS (m/s)": 3.0}))
 
 

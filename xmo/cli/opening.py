@@ -46,16 +46,20 @@ class Request:
     def __post_init__(self) -> None:
         self.reading = dict(self.reading)
         self.one_site = self.reading.pop("one_site", False)
-        self.sites = self.reading.pop("sites", None)
+        # Each is looked for only here, so that a URL is fetched once.
+        sites = self.reading.pop("sites", None)
+        self.sites: Any = find_sources(sites) if sites else None
+        self.site_column = self.reading.pop("site_column", None)
         self.errors = self.reading.pop("errors", "raise")
         check_choice("errors", self.errors, ("raise", "skip"))
-        self.sources = find_records(self.names, self.sites)
+        self.sources: Any = find_records(self.names, self.sites)
 
     @property
     def paths(self) -> list[Path]:
         """Every file that is read, and so may not be written."""
-        tables = find_sources(self.sites) if self.sites else []
-        return [source.path for source in (*self.sources, *tables) if isinstance(source.path, Path)]
+        return [
+            source.path for source in (*self.sources, *(self.sites or ())) if isinstance(source.path, Path)
+        ]
 
     def _site_names(self) -> Iterator[str | None]:
         """The site of each table of records, as far as the headers and the table of sites tell."""
@@ -67,8 +71,8 @@ class Request:
     @cached_property
     def is_archive(self) -> bool:
         """Whether the files are more than one site, or a stored archive."""
-        if self.one_site:
-            return False
+        if self.one_site or self.site_column:
+            return not self.one_site
         if len(self.sources) == 1 and (stored := open_stored(self.sources[0])) is not None:
             stored.close()
             return True
@@ -91,11 +95,18 @@ class Request:
         """One site in memory, or a lazy archive."""
         if self.is_archive:
             return self.open_archive()
-        return open_tower(self.names, sites=self.sites, **self.reading, **self.inputs)
+        return open_tower(self.sources, sites=self.sites, **self.reading, **self.inputs)
 
     def open_archive(self) -> xr.Dataset:
         """A lazy (site, time) Dataset, even of one site."""
-        source: Any = self.names
+        source = self.sources
         if self.one_site:
             source = {next(filter(None, self._site_names()), self.sources[0].name.partition(".")[0]): source}
-        return open_archive(source, sites=self.sites, errors=self.errors, **self.reading, **self.inputs)
+        return open_archive(
+            source,
+            sites=self.sites,
+            site_column=self.site_column,
+            errors=self.errors,
+            **self.reading,
+            **self.inputs,
+        )

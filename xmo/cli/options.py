@@ -42,6 +42,7 @@ READING = Group(
     "Reading",
     Option("sites", "FILE", "A table with each site's heights: a CSV file, a workbook, or AmeriFlux's BADM."),
     Option("one_site", None, "Treat all files as one site. Otherwise, a file that names no site is a site of its own."),
+    Option("site_column", "COLUMN", "The column that names each row's site, in a table of several."),
     Option("errors", "raise|skip", "Stop at a file that cannot be read (the default), or skip it and go on."),
     Option("format", "NAME", f"The files' format, if it is not detected: {_one_of(FORMATS)}"),
     Option("variables", "NAME=COLUMN", "Which column holds an input, as in wind_speed=u, or its levels, as in "

@@ -14,18 +14,18 @@ import xarray as xr
 from xmo.errors import Advice, Message, XmoError, check_choice, phrase, warn
 from xmo.io.options import Options, ReaderKeywords, Sites, read_options
 from xmo.io.sites.attributes import check_convertible, finished, one_line
+from xmo.io.sites.columns.passed_over import SAY_WHICH, passed_over_notes
 from xmo.io.sites.grouping import archive_site, by_site, find_records, read_headers
 from xmo.io.sites.many_sites import archive_dataset
 from xmo.io.sites.metadata import SiteProperty, SiteTable, sensor_heights
 from xmo.io.sites.one_site import Site
-from xmo.io.sites.passed_over import SAY_WHICH, passed_over_notes
 from xmo.io.sites.site_file import SiteFile, check_heights_used
 from xmo.io.sites.site_tables import read_sites
 from xmo.io.stored import open_stored
 from xmo.io.tables.sources import Source, Sources, find_sources
+from xmo.io.tables.stations import StationRows
 from xmo.io.tables.table import Table
 from xmo.labelled.keywords import explicit
-from xmo.labelled.vocabulary import SENSOR_HEIGHTS
 from xmo.methods.assign import assign
 
 
@@ -34,6 +34,7 @@ def open_archive(
     source: Sources | Mapping[str, Sources],
     *,
     sites: Sites | None = None,
+    site_column: str | None = None,
     errors: Literal["raise", "skip"] = "raise",
     **keywords: Unpack[ReaderKeywords],
 ) -> xr.Dataset:
@@ -53,6 +54,8 @@ def open_archive(
         under xmo's names with lengths in metres, and optionally ``date``, from which a row's values hold. It
         replaces what the files say. Other columns become coordinates along `site`. AmeriFlux's Measurement Height
         table gives each sensor its height, and so makes profiles. A list takes several tables.
+    site_column
+        The column that names each row's site, in a table of several. Such a table is read once for each site.
     errors
         ``"skip"`` leaves out what cannot be read, with a warning, and lists it in ``attrs["xmo_skipped"]``. To
         list the faults inside files too, opening then reads every file once.
@@ -71,7 +74,7 @@ def open_archive(
            [ 2., nan,  3.]])
     """
     check_choice("errors", errors, ("raise", "skip"))
-    options, assigned = read_options(keywords)
+    options, assigned = read_options({**keywords, "site_column": site_column})
     opener = _Opener(options, read_sites(sites), assigned, skip=errors == "skip")
     named: list[tuple[str | None, Source]] = []
     if isinstance(source, Mapping) and not isinstance(source, xr.Dataset):
@@ -118,7 +121,9 @@ class _Opener:
             with self.attempt(source):
                 tables, badm = read_headers(source, self.options, self.notes)
                 self.badm += badm
-                found += [(name or archive_site(t, self.options, self.listed.properties), t) for t in tables]
+                for table in tables:
+                    own = table.site if isinstance(table, StationRows) else name
+                    found.append((own or archive_site(table, self.options, self.listed.properties), table))
         groups = by_site(found)
         if groups and not self.skipped:
             self.options.check_names([table for _, table in found], groups)
@@ -180,14 +185,13 @@ class _Opener:
             self.notes += [f"Left out: {name}. " + why for name, why in self.skipped]
             place = Advice(", all listed in attrs['xmo_skipped']", "")
             warn("{} left out of the archive{}:{}", len(self.skipped), place, listing)
-        listed = {name.lower() for name in self.listed.properties}
-        absent = [site for site in opened if listed and str(site.name).lower() not in listed]
-        if absent:
-            names = ", ".join(str(site.name) for site in absent)
-            self.notes.append(f"{self.listed.source} has no row for {names}.")
-            heights = {"measurement_height", *SENSOR_HEIGHTS}
-            if not all(s.heights or heights & {*s.properties, *s.variables, *self.assigned} for s in absent):
-                warn(f"{self.notes[-1]} Without a measurement height, a site has no fluxes.")
+        silent = [site for site in opened if self.listed.is_silent_on(site.name)]
+        for lacking, has_row in (("row", False), ("height", True)):
+            if own := [site for site in silent if self.listed.lists(site.name) == has_row]:
+                names = ", ".join(str(site.name) for site in own)
+                self.notes.append(f"{self.listed.source} has no {lacking} for {names}.")
+                if not all(site.has_a_height(self.assigned) for site in own):
+                    warn(f"{self.notes[-1]} Without a measurement height, a site has no fluxes.")
 
 
 def _try_reading(site: Site) -> tuple[str, list[str]]:

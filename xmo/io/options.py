@@ -79,6 +79,7 @@ class Options:
     utc: bool = False
     overlaps: str = "raise"
     sheet: str | None = None
+    site_column: str | None = None
 
     def for_site(self, site: str | None) -> "Options":
         """The options with only those heights that are for all sites or for this one."""
@@ -103,6 +104,7 @@ class Options:
             "missing": filter(None, self.missing),
             "keep": self.keep,
             "time": self.time_parts,
+            "site_column": [self.site_column],
         }
         for option, names in named.items():
             for name in (name for name in names if isinstance(name, str)):
@@ -160,6 +162,8 @@ def read_options(keywords: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
         _check_zone(given["timezone"], given.get("utc_offset"))
     if not isinstance(pattern := given.get("time_format", ""), str):
         raise XmoError(f"time_format= takes a pattern such as '%d/%m/%Y %H:%M'; got {pattern!r}.")
+    if not isinstance(column := given.get("site_column", ""), str):
+        raise XmoError(f"site_column= takes the name of one column; got {column!r}.")
     if "time" in given:
         _check_time(given["time"])
     return Options(**given), inputs

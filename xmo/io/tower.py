@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
-from xmo.errors import Advice, XmoError, suggestion
+from xmo.errors import Advice, XmoError, suggestion, warn
 from xmo.io.options import (
     Codes,
     Heights,
@@ -162,7 +162,7 @@ def open_tower(
         raise XmoError(f"{found} describes a site, and has no records. Open it together with them.")
     name = _only_site(tables, options, listed)
     options.check_names(tables, [name])
-    if listed.properties and not listed.of(name) and not listed.sensors_of(name).by_column:
+    if listed.properties and not listed.lists(name):
         raise XmoError(
             f"{listed.source} has nothing for {name or tables[0].source}.{suggestion(name, listed.properties)} "
             "Add a row for the site, whose name must stand in the file's name."
@@ -175,6 +175,10 @@ def open_tower(
     timings = {values.file: values.times.timing for values in loaded}
     site = Site(name, timings, badm, given)
     notes += site.notes
+    if listed.is_silent_on(name):
+        notes.append(f"{listed.source} lists {name or 'the site'}, and gives it no height.")
+        if not site.has_a_height(assigned):
+            warn("{} For fluxes, pass {measurement_height=}.", notes[-1])
     ds = _dataset(site, loaded, notes)
     stored = [str(table.attrs["xmo_notes"]) for table in tables if "xmo_notes" in table.attrs]
     return finished(ds, [*"\n".join(stored).splitlines(), *notes], assigned)

@@ -39,7 +39,7 @@ _WORDS = {
         "wind_direction": r"wi?nd.*dir|direction.*wind|^(wd|wdir|dir|direction)\b",
         "eastward_wind": r"(eastward|zonal).*wind|\bu (wind )?component|wind u\b",
         "northward_wind": r"(northward|meridional).*wind|\bv (wind )?component|wind v\b",
-        "wind_speed": r"wi?nd.*(spe?e?d|veloc)|speed.*wind|^(ws|wspd|wind|spd|speed|ff)\b",
+        "wind_speed": r"wi?nd.*(spe?e?d|veloc)|speed.*wind|^(ws|wspd|wind(?! (dir|chill|run))|spd|speed|ff)\b",
         "dew_point": r"dew ?p|^(td|tdew|t dp)\b",
         "relative_humidity": r"rel\w* ?hum|\brh\b|^humidity",
         "specific_humidity": r"spec\w* ?hum|^q ?air\b",
@@ -48,6 +48,9 @@ _WORDS = {
         "vapor_mole_fraction": r"(h2o|water vap).*mol\w* frac|mol\w* frac.*(h2o|water vap)",
         "air_pressure": r"\bpres(s|sure)?\b|\bbaro|^(pa|ps|bp|psurf|patm)\b",
         "precipitation": r"\bprec(ip\w*)?\b|\brain|^(prcp|ppt)\b",
+        "soil_water_content": r"soil (water|moist)|vol\w* water|^(swc|vwc)\b",
+        "snow_depth": r"snow (depth|height)|depth.*snow",
+        "water_temperature": r"\bwater te?mp|\bt water\b",
         "surface_temperature": r"^(?!.*\b(air|near|above)\b)(?=.*\b(surf|sfc|skin|canopy|radiom|ir\b))"
         r"(?=.*\b(temp|t\b))|^(sst|tsurf|wtmp)\b",
         "air_temperature": r"\bte?mp|tmpr|^(ta|tair|atmp)\b|\bair ?t|\bt air\b",
@@ -93,6 +96,13 @@ _OPPOSITE = {
 }
 
 
+_PHASE_SAID = re.compile(
+    r"(?:respect to|relative to|wrt|w r t|over)(?: saturation(?: over| of)?)?(?: liquid)? "
+    r"(water|ice)\b(?! (sheet|shelf|cap))"
+)
+_PHASE_NAMED = {"ice": re.compile(r"^rhi\b|(\b|rh)ice\b"), "water": re.compile(r"^rhw\b|\b(water|liq\w*)\b")}
+
+
 def _words(text: str) -> str:
     """A text in lower case, with blanks between its words and numbers."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", text)
@@ -108,7 +118,7 @@ def description(attrs: Mapping[Any, Any]) -> str:
 def contradiction(name: str, attrs: Mapping[Any, Any]) -> str | None:
     """The words of a variable's attributes that say it is not the input `name`, if any do."""
     said = [str(attrs[key]) for key in ("standard_name", "long_name") if key in attrs]
-    for text in said if name in _WORDS else ():
+    for text in said if name in _WORDS and name != "water_temperature" else ():
         words = _words(text)
         ours = _WORDS[name].search(words) or text.strip() in TERMS[name].standard_names
         # "Sea surface temperature" and "dew point temperature" are no air temperatures, whatever word they end in.
@@ -121,6 +131,15 @@ def contradiction(name: str, attrs: Mapping[Any, Any]) -> str | None:
         if _LEADING_STATISTIC.match(words) or (other and not ours and " " in words):
             return text
     return opposite_sign(name, attrs)
+
+
+def stated_phase(name: str, attrs: Mapping[Any, Any]) -> str | None:
+    """'ice' or 'water', if a relative humidity's description or name says over which it is saturated in frost."""
+    for key in ("long_name", "standard_name", "description"):
+        words = _words(str(attrs.get(key, "")))
+        if phases := [found[1] for found in _PHASE_SAID.finditer(words)]:
+            return "ice" if "ice" in phases and re.search("below|freez|otherwise", words) else phases[0]
+    return next((phase for phase, pattern in _PHASE_NAMED.items() if pattern.search(_words(name))), None)
 
 
 def opposite_sign(name: str, attrs: Mapping[Any, Any]) -> str | None:
@@ -152,9 +171,12 @@ def is_something_else(name: str, described: str = "") -> bool:
 @lru_cache(maxsize=8192)
 def lookalike(name: str, unit: str | None, described: str = "") -> str | None:
     """The input that a variable seems to be, by its description or else its name, if its unit does not deny it."""
-    if is_something_else(name, described):
-        return None
     words = _words(name)
+    if is_something_else(name, described):
+        # To the air's inputs, what is said of the soil and the water is foreign.
+        own = (term for term in ("soil_water_content", "water_temperature") if _WORDS[term].search(words))
+        fitting = (term for term in own if unit and units.read_unit(unit, TERMS[term].kind))
+        return None if _NAMES_FIGURE.search(words) else next(fitting, None)
     meanings = [
         term for text in (_words(described), words) for term, own in _WORDS.items() if own.search(text)
     ]

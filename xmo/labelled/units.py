@@ -69,27 +69,73 @@ _TEMPERATURES = {
     "degF": ("f", "fahrenheit", "farad"),
     "kelvin": ("k", "kelvin", "kelvins"),
 }
-_NO_UNIT = {"-", "--", "#", "dimensionless", "unitless", "none", "fraction", "ratio", "adimensional", "0-1"}
+_NO_UNIT = {
+    "-",
+    "--",
+    "#",
+    "dimensionless",
+    "unitless",
+    "none",
+    "fraction",
+    "frac",
+    "ratio",
+    "adimensional",
+    "0-1",
+}
 _WHOLE = {"kmh": "km/h", "kph": "km/h", "mps": "m/s", "%rh": "%", "rh%": "%", "masl": "m", "magl": "m"}
 _PARTS_PER = {"ppm": 1e-6, "ppmv": 1e-6, "ppb": 1e-9, "ppbv": 1e-9, "pptv": 1e-12}
 #: Symbols in any letter case, which may also stand glued in pairs (`Wm-2`, `umolm-2s-1`).
-_SYMBOLS = {
-    symbol.lower(): symbol
-    for symbol in ("W", "m", "cm", "mm", "km", "s", "h", "g", "kg", "mol", "mmol", "umol", "Pa", "hPa", "kPa")
-} | {"mb": "mbar", "mbar": "mbar", "millibarn": "mbar", "sec": "s", "hr": "h", "kts": "knot", "watts": "W"}
+_SYMBOLS = (
+    {
+        symbol.lower(): symbol
+        for symbol in (
+            "W",
+            "m",
+            "cm",
+            "mm",
+            "km",
+            "s",
+            "h",
+            "g",
+            "kg",
+            "mol",
+            "mmol",
+            "umol",
+            "Pa",
+            "hPa",
+            "kPa",
+        )
+    }
+    | {"j": "J", "kj": "kJ", "mj": "MJ", "kw": "kW", "ly": "langley"}
+    | {"mb": "mbar", "mbar": "mbar", "millibarn": "mbar", "sec": "s", "hr": "h", "kts": "knot", "watts": "W"}
+)
 #: Words in the rows of units that pint takes for picopints, terasiemens, radians and the like.
 _NOT_FOR_PINT = {"ppt", "ts", "rn", "grade", "flag", "na", "au", "a.u.", "pu"}
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _TERM = re.compile(r"\s*(/|per\s)?[\s.*]*([A-Za-z_]+)\s*(?:\^|\*\*)?\s*\(?([+-]?\d+(?:\.0)?)?\)?")
 _MAX_TERMS = 5
+#: Weather services count in tens and tenths of a unit, as in '10s deg' and '1/10 degC'.
+_FACTORS = {r"10'?s|tens": 10.0, r"tenths|1/10|0[.,]1": 0.1, r"hundredths|1/100|0[.,]01": 0.01}
+_SCALED = re.compile(rf"({'|'.join(_FACTORS)})(?: of)?(?: a)? (?P<unit>\D.*)", re.IGNORECASE)
 
 
 def _plain(spelling: str) -> str:
     """A spelling in ASCII, without brackets, LaTeX marks or EddyPro's subscripts (`mol_a`)."""
     text = unicodedata.normalize("NFKC", spelling.replace("\N{MASCULINE ORDINAL INDICATOR}", "°"))
-    for old, new in (("\u03bc", "u"), ("\u2212", "-"), ("\u2013", "-"), ("·", " "), ("°", "deg")):
+    for old, new in (
+        ("\u03bc", "u"),
+        ("\u2212", "-"),
+        ("\u2013", "-"),
+        ("·", " "),
+        ("°", "deg"),
+        ("sq.m", "m2"),
+    ):
         text = text.replace(old, new)
-    text = re.sub(r"[\[\]{}$]|(?<=mol)_[ad]\b|(?<=mol)\s?(?:CO2|H2O|[Pp]hotons?)", "", text).strip()
+    text = re.sub(
+        r"[\[\]{}$]|(?<=mol)_[ad]\b|(?<=mol)\s?(?:CO2|H2O|[Pp]hotons?)|(?<=%) ?vol\b|\bvol\.?[ -]?(?=%)",
+        "",
+        text,
+    ).strip()
     return text[1:-1] if re.fullmatch(r"\([^()]*\)", text) else text
 
 
@@ -146,6 +192,11 @@ def _temperature(text: str, kind: Kind) -> str | None:
 def read_unit(spelling: str, kind: Kind, registry: Any = unit_registry) -> Conversion | None:
     """The conversion from `spelling` to the unit of `kind`, or None if it is no unit of that kind."""
     text = _plain(spelling)
+    if (scaled := _SCALED.fullmatch(text)) and (own := read_unit(scaled["unit"], kind, registry)):
+        factor = next(
+            factor for words, factor in _FACTORS.items() if re.fullmatch(words, scaled[1], re.IGNORECASE)
+        )
+        return own._replace(scale=float(f"{own.scale * factor:.15g}"))
     if kind in (TEMPERATURE, TEMPERATURE_DIFFERENCE):
         if scale := _temperature(text, kind):
             return _affine(scale, kind, registry)
@@ -154,7 +205,7 @@ def read_unit(spelling: str, kind: Kind, registry: Any = unit_registry) -> Conve
     elif text.lower() == "c":  # to pint, the speed of light
         return None
     if kind == ANGLE and re.fullmatch(
-        r"(decimal.?)?deg(rees?|s)?[\s_]*(c(lock)?w(ise)?.?)?((from|past|east.of).?)?(true)?.?(n|north|t)?",
+        r"(decimal.?)?deg(rees?|s)?[\s_]*(c(lock)?w(ise)?.?)?((from|past|east.of).?)?(true)?.?(n|north|t)?|0-360",
         text.lower(),
     ):
         return Conversion(1.0, 0.0, kind.unit)

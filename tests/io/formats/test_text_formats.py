@@ -180,7 +180,7 @@ def test_fluxnet_zip_and_folder_give_the_half_hours(tmp_path):
         ({"variables": {"WS": "wind_speed"}}, "xmo's name comes first"),
         ({"variables": {"wind_speed": "WSS"}}, "not a column of tower.csv. Did you mean 'WS'"),
         ({"variables": ["WS"]}, "takes a dict"),
-        ({"variables": {"dew_point": "CO2"}}, r"units=\{'CO2': 'degC'\}"),
+        ({"variables": {"dew_point": "CO2"}}, r"CO2 has no unit.*units=\{'CO2': \.\.\.\}"),
         ({"units": {"WS": "kg"}}, "not a unit of speed"),
         ({"units": {"wind": "m/s"}}, "'wind' is not a column"),
         ({"keep": "NEE"}, "'NEE' is not a column"),

@@ -294,7 +294,7 @@ def test_a_later_format_is_refused(tmp_path):
 
 def test_archive_takes_every_keyword_of_tower():
     tower, archive = (set(inspect.signature(f).parameters) for f in (xmo.open_tower, xmo.open_archive))
-    assert archive == tower | {"errors"}
+    assert archive == tower | {"errors", "site_column"}
 
 
 def test_a_fault_deep_in_a_file_is_listed_as_skipped(tmp_path):

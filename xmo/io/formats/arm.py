@@ -77,6 +77,8 @@ ECOR = replace(
     name="arm_ecor",
     title="ARM ECOR",
     recognise=lambda table: _is_arm(table) and "30ecor" in _stream(table),
+    columns={**ARM.columns, "crosswind_deviation": (Column("var_rot_v", squared=True),)},
+    units={"crosswind_deviation": "m/s"},
     stamp="start",
     properties=lambda table: {"utc_offset": 0.0, "measurement_height": table.attrs.get("sensor_height")},
 )

@@ -95,20 +95,21 @@ NDBC = Format(
         wind_speed=("WSPD", "m/s"),
         wind_direction=("WDIR WD", "degree"),
         air_temperature=("ATMP", "degC"),
-        air_pressure=("PRES BAR", "hPa"),
+        air_pressure=("PRES BAR BARO", "hPa"),
         dew_point=("DEWP", "degC"),
         surface_temperature=("WTMP", "degC"),
+        water_temperature=("WTMP", "degC"),
     ),
     # Recent files have MM, and archived ones fill the column with nines. 99 is a direction, and 999 a pressure.
     missing={"": ("MM", 9999)}
     | dict.fromkeys(("WSPD", "GST", "WVHT", "DPD", "APD", "VIS", "TIDE"), (99,))
     | dict.fromkeys(("WDIR", "WD", "MWD"), (999,))
     | dict.fromkeys(("ATMP", "WTMP", "DEWP"), (99, 999)),
-    stamp="start",
+    stamp="end",
     site=_buoy,
     properties=lambda table: {"utc_offset": 0.0},
     note=phrase(
-        "An NDBC record is a mean over a few minutes, and was put at the start of an interval. surface_temperature is "
+        "An NDBC record is a mean over the last 8 minutes of its interval, or 2 on land. surface_temperature is "
         "WTMP, from below the water's skin, and the pressure is reduced to sea level. For fluxes pass {surface=}.",
         surface="ocean",
     ),

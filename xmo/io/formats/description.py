@@ -23,6 +23,8 @@ class Column(NamedTuple):
     note: str = ""
     #: The column whose flags of gap-filling and quality apply, if not its own.
     flagged_as: str | None = None
+    #: Whether it holds the square of the input, as a variance does. Its root has the unit in `Format.units`.
+    squared: bool = False
 
 
 #: For each of xmo's names the format's own, best first: as words in one text, or one by one.

@@ -72,6 +72,7 @@ OZFLUX = replace(
         "net_radiation": "Fn",
         "ground_heat_flux": "Fg",
         "precipitation": "Precip",
+        "soil_water_content": "Sws",
         "friction_velocity": "ustar",
         "sensible_heat_flux": "Fh",
         "latent_heat_flux": "Fe",

@@ -6,7 +6,7 @@ from dataclasses import replace
 from xmo.io.formats.description import Column, Format
 from xmo.io.formats.quality import UNSTATED
 from xmo.io.tables.sources import site_id
-from xmo.io.tables.table import Table
+from xmo.io.tables.table import Table, underscored
 
 #: _horizontal_vertical_replicate, where the replicate A is their mean.
 POSITION = r"_(?P<h>\d+)_(?P<v>\d+)_(?P<r>\d+|A)"
@@ -20,6 +20,7 @@ _NAMES = {
     "vapor_pressure_deficit": ("VPD", "hPa"),
     "vapor_mole_fraction": ("H2O", "mmol/mol"),
     "surface_temperature": ("T_CANOPY", "degC"),
+    "water_temperature": ("TW", "degC"),
     "longwave_out": ("LW_OUT", "W/m^2"),
     "longwave_in": ("LW_IN", "W/m^2"),
     "shortwave_in": ("SW_IN", "W/m^2"),
@@ -28,7 +29,10 @@ _NAMES = {
     "net_radiation": ("NETRAD", "W/m^2"),
     "ground_heat_flux": ("G", "W/m^2"),
     "precipitation": ("P", "mm"),
+    "soil_water_content": ("SWC", "%"),
+    "snow_depth": ("D_SNOW", "cm"),
     "boundary_layer_height": ("PBLH", "m"),
+    "crosswind_deviation": ("V_SIGMA", "m/s"),
     "friction_velocity": ("USTAR", "m/s"),
     "sensible_heat_flux": ("H", "W/m^2"),
     "latent_heat_flux": ("LE", "W/m^2"),
@@ -52,12 +56,13 @@ def _is_stamped(table: Table) -> bool:
     if table.has("TIMESTAMP_START") or table.has("TIMESTAMP_END"):
         return True
     digits = re.fullmatch(r"\d{12}", table.first_record.get(table.find("TIMESTAMP"), "").strip())
-    return bool(digits) and any(re.search(POSITION, name) for name in table.names)
+    return bool(digits) and any(re.search(POSITION, underscored(name)) for name in table.names)
 
 
 def _has_network_names(table: Table) -> bool:
     pattern = rf"({'|'.join(NETWORK_NAMES.values())})(_PI)?(_F)?(_\d+)*(_A)?"
-    return _is_stamped(table) and any(re.fullmatch(pattern, name, re.IGNORECASE) for name in table.names)
+    names = map(underscored, table.names)
+    return _is_stamped(table) and any(re.fullmatch(pattern, name, re.IGNORECASE) for name in names)
 
 
 AMERIFLUX = Format(
@@ -86,11 +91,23 @@ FLUXNET = replace(
     filled={
         **AMERIFLUX.filled,
         # Fluxes that are closed for energy balance are filled where the plain fluxes are.
-        "sensible_heat_flux": ("H_F_MDS", Column("H_CORR", fallback=True, flagged_as="H_F_MDS")),
-        "latent_heat_flux": ("LE_F_MDS", Column("LE_CORR", fallback=True, flagged_as="LE_F_MDS")),
+        "sensible_heat_flux": (
+            "H_F_MDS",
+            "H_F",
+            "H_PI_F",
+            Column("H_CORR", fallback=True, flagged_as="H_F_MDS"),
+        ),
+        "latent_heat_flux": (
+            "LE_F_MDS",
+            "LE_F",
+            "LE_PI_F",
+            Column("LE_CORR", fallback=True, flagged_as="LE_F_MDS"),
+        ),
     },
+    # A site team's own TA_F, as in an upload to AmeriFlux, has no flags.
     recognise=lambda table: (
-        table.has("TIMESTAMP_START") and any(map(table.has, ("TA_F", "H_F_MDS", "TA_F_MDS", "WS_F")))
+        table.has("TIMESTAMP_START")
+        and any(map(table.has, ("TA_F_QC", "WS_F_QC", "H_F_MDS", "TA_F_MDS", "H_CORR")))
     ),
 )
 

@@ -8,6 +8,8 @@ import numpy as np
 
 #: The scheme of a column that may be in any of EddyPro's three, and that of ARM's tests.
 UNSTATED, ARM_TESTS = "unstated", "arm"
+#: ARM's tests say Bad or Indeterminate, and its reports of data quality mean the same by Incorrect and Suspect.
+_BAD = ("bad", "incorrect")
 #: Mauder and Foken (2004) have 0 to 2, Goeckede et al. (2004) 1 to 5, and Foken et al. (2004) 1 to 9.
 MEANINGS = {
     "0-2": "0 is best, 1 usable and 2 bad",
@@ -34,12 +36,23 @@ def likely_scheme(lowest: float, highest: float) -> str:
 def _arm_classes(flags: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
     """ARM packs a test in each bit, or numbers the outcomes, and says which are bad. Any other is class 1."""
     verdicts = {
-        (found[1], int(found[2])): str(verdict).lower() == "bad"
+        (found[1], int(found[2])): str(verdict).strip().lower() in _BAD
         for name, verdict in attrs.items()
         if (found := re.fullmatch(r"(?:qc_)?(bit|flag)_(\d+)_assessment", name))
     }
     codes = np.nan_to_num(flags).astype(np.int64)
-    if attrs.get("flag_method") == "integer":
+    numbered = attrs.get("flag_method") == "integer"
+    if "flag_assessments" in attrs:  # CF's way, which ARM's toolkit writes: a word for each mask or value
+        words = " ".join(np.atleast_1d(attrs["flag_assessments"])).lower().split()
+        numbered = "flag_masks" not in attrs
+        listed = (
+            np.atleast_1d(attrs.get("flag_masks", attrs.get("flag_values", ()))).astype(np.int64).tolist()
+        )
+        verdicts = {
+            ("flag", code) if numbered else ("bit", code.bit_length()): word in _BAD
+            for code, word in zip(listed, words, strict=False)
+        }
+    if numbered:
         bad = np.isin(
             codes, [number for (kind, number), is_bad in verdicts.items() if is_bad and kind == "flag"]
         )

@@ -122,7 +122,7 @@ def check_convertible(name: str, spellings: Collection[str | None], subject: str
     kind = TERMS[name].kind if name in TERMS else None
     if not (kind and all(units.read_unit(s, kind) if s else kind.bare for s in spellings)):
         listed = " and ".join(sorted(f"the unit {unit!r}" if unit else "no unit" for unit in spellings))
-        example = {name: kind.usual[0] if kind else "..."}
+        example = {name: ...}
         raise XmoError(
             "{} has {}, which xmo cannot convert. State it, as in {units=}.", subject, listed, units=example
         )

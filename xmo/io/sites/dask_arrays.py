@@ -1,8 +1,6 @@
 """Many sites on one (site, time) grid as dask arrays: a task reads each site, and a task cuts each chunk."""
 
-import sys
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from math import ceil
@@ -13,7 +11,7 @@ import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from xmo.errors import XmoError, XmoWarning, phrase, warn
+from xmo.errors import XmoError, phrase, warn_from_task
 from xmo.io.sites.metadata import SiteProperty
 from xmo.io.sites.one_site import Site
 from xmo.io.times.even_axis import Axis
@@ -35,18 +33,8 @@ def _read_site(site: Site, units: Mapping[str, str | None], skip: bool) -> dict[
     except XmoError as error:
         if not skip:
             raise
-        _warn_from_task(phrase("{} was left out, and is NaN throughout. {}", site.name, error))
+        warn_from_task(phrase("{} was left out, and is NaN throughout. {}", site.name, error))
         return {}
-
-
-def _warn_from_task(message: str) -> None:
-    """A worker of a cluster sends the warning to its clients."""
-    if distributed := sys.modules.get("distributed"):
-        with suppress(ValueError):  # not on a worker
-            distributed.get_worker()
-            distributed.warn(message, XmoWarning)
-            return
-    warn(message)
 
 
 class _Chunk(NamedTuple):

@@ -5,14 +5,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from xmo.errors import XmoError, phrase, warn
+from xmo.errors import Message, XmoError, phrase, warn
 from xmo.io.formats.quality import ARM_TESTS, UNSTATED, classes
-from xmo.io.sites.choice import Choice, Sensor
+from xmo.io.sites.columns.choice import Choice, Sensor
+from xmo.io.sites.columns.humidity import over_water
 from xmo.io.sites.site_file import MISSING_CODES, SiteFile
 from xmo.io.tables.table import ColumnRequest
 from xmo.io.times.even_axis import Axis
 from xmo.io.times.join_and_resample import Rows, Series, resampled_axis
 from xmo.io.times.stamp_parsing import format_time
+from xmo.io.times.trials import why_repeated
 from xmo.labelled import units
 from xmo.labelled.vocabulary import OBSERVED, TERMS
 
@@ -36,7 +38,9 @@ class FileValues:
         numbers = list(dict.fromkeys(name for c in file.choices for name in c.columns if name not in texts))
         if clash := set(numbers) & set(times):
             raise XmoError(f"{clash.pop()} in {file.source} is a column of time, and cannot be an input too.")
-        columns = file.table.read(ColumnRequest(numbers, [*times, *texts], file.missing_words), self.notes)
+        needed = {name for c in file.choices if not (c.kept or c.optional) for name in c.columns}
+        request = ColumnRequest(numbers, [*times, *texts], file.missing_words, lenient=set(numbers) - needed)
+        columns = file.table.read(request, self.notes)
         self.times = file.time_columns.place_rows(columns, self.notes)
         rows = slice(None) if self.times.rows is None else self.times.rows
         self.columns = {name: self._without_codes(name, columns.pop(name))[rows] for name in numbers}
@@ -98,7 +102,11 @@ class FileValues:
                     [(start <= seconds) & (seconds < stop) for start, stop in choice.periods], axis=0
                 )
                 series = series._replace(values=np.where(there, series.values, np.nan))
-            yield choice, Rows(series, positions, self.times.where, in_order, self.times.advice)
+            yield choice, Rows(series, positions, self.times.where, in_order, self._why_repeated)
+
+    def _why_repeated(self) -> str:
+        used = {column for choice in self.file.choices if not choice.kept for column in choice.columns}
+        return self.times.advice or why_repeated(self.file.time_columns, self.times, used)
 
     def _series(self, choice: Choice, unit: str | None) -> Series:
         """One variable in `unit`: the mean of its sensors, with its flags."""
@@ -112,7 +120,9 @@ class FileValues:
                 values = np.nansum(stack, axis=0) / np.isfinite(stack).sum(axis=0)
             flags = [series.gap_filled for series in each if series.gap_filled is not None]
             filled = np.any(flags, axis=0) if flags else None
-        if choice.by_letter and self._is_beyond_range(choice):
+        if choice.over_ice:
+            values = over_water(values, self._converted(choice.over_ice, units.TEMPERATURE, "K"))
+        if (choice.by_letter or choice.sensors[0].summed) and self._is_beyond_range(choice):
             return Series(np.full(len(values), np.nan))
         if not choice.quality_flags:
             return Series(values, filled)
@@ -129,21 +139,24 @@ class FileValues:
         return classes(self.columns[column], self.scheme if scheme == UNSTATED else scheme, attrs)
 
     def _is_beyond_range(self, choice: Choice) -> bool:
-        """Whether a column that only a letter names is too often impossible to be that input.
+        """Whether a column that only a letter names, or one of sums, is too often impossible to be that input.
 
         A value that repeats, as an undeclared code does, counts once. Measured fluxes have many spikes.
         """
         term, sensor = TERMS[choice.name], choice.sensors[0]
-        to_si = units.read_unit(sensor.unit or term.kind.usual[0], term.kind)
-        values = self.columns[sensor.column]
-        values = values[np.isfinite(values)] * (to_si.scale if to_si else 1)
+        values = self._converted(
+            sensor._replace(unit=sensor.unit or term.kind.usual[0]), term.kind, term.kind.unit
+        )
+        values = values[np.isfinite(values)]
         beyond = np.unique(values[(values < term.limits[0]) | (values > term.limits[1])])
         if len(beyond) <= max(2, (0.2 if choice.name in OBSERVED else 0.02) * len(np.unique(values))):
             return False
+        fix = phrase("Say what it is with {variables=}, or correct its unit with {units=}.")
+        if sensor.summed:
+            fix = Message("Its sums must each cover one interval, and not run on through the day.")
         self.notes.append(
             f"{sensor.column} was not taken as {term.name}: it has impossible values such as "
-            f"{beyond[len(beyond) // 2]:g}. "
-            + phrase("Say what it is, as in {variables=}.", variables={term.name: sensor.column})
+            f"{beyond[len(beyond) // 2]:g}. " + fix
         )
         warn("{}: {}", self.file.source, self.notes[-1])
         return True
@@ -169,6 +182,10 @@ class FileValues:
     def _converted(self, sensor: Sensor, kind: units.Kind, unit: str | None) -> np.ndarray:
         """A column in `unit`, which is its own or SI. The arithmetic is the kernels', so no bit of a result changes."""
         values = -self.columns[sensor.column] if sensor.sign < 0 else self.columns[sensor.column]
+        if sensor.squared:
+            values = np.sqrt(np.where(values >= 0, values, np.nan))
+        if sensor.summed:
+            values = values / self.times.timing.axis.step
         own = units.read_unit(sensor.unit, kind) if sensor.unit else None
         if own is None or own == units.read_unit(unit or "1", kind):
             return values

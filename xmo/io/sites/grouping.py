@@ -11,6 +11,7 @@ from xmo.io.sites.not_a_tower import point_to_open_model
 from xmo.io.sites.site_tables import read_badm
 from xmo.io.tables import open_tables
 from xmo.io.tables.sources import Source, Sources, find_sources, site_id, unzip
+from xmo.io.tables.stations import by_station
 from xmo.io.tables.table import Table
 
 
@@ -35,6 +36,7 @@ def read_headers(
     ]
     for table in tables:
         point_to_open_model(table, options)
+    tables = [own for table in tables for own in by_station(table, options.site_column)]
     return tables, [read_badm(member, notes) for member in members if member.is_badm]
 
 

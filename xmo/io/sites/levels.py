@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from xmo.errors import XmoError, phrase
-from xmo.io.sites.choice import SENSOR_HEIGHT, Choice
+from xmo.io.sites.columns.choice import SENSOR_HEIGHT, Choice
 from xmo.io.sites.metadata import SiteProperty
 from xmo.io.sites.site_file import SiteFile
 from xmo.labelled.vocabulary import HUMIDITY, OBSERVED

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xmo.errors import XmoError
 from xmo.io.sites.attributes import HEIGHT_ATTRS, TIME_ATTRS, VariableInfo, describe_property, merged
-from xmo.io.sites.choice import SENSOR_HEIGHT
+from xmo.io.sites.columns.choice import SENSOR_HEIGHT
 from xmo.io.sites.dask_arrays import DaskArrays
 from xmo.io.sites.metadata import SiteTable
 from xmo.io.sites.one_site import Site

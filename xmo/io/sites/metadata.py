@@ -87,6 +87,14 @@ class SiteTable:
             else self.sensors.get((site or "").lower(), SensorHeights())
         )
 
+    def lists(self, site: str | None) -> bool:
+        """Whether the table has a row for a site, even an empty one."""
+        return len(self.properties) == 1 if site is None else site.lower() in map(str.lower, self.properties)
+
+    def is_silent_on(self, site: str | None) -> bool:
+        """Whether the table gives a site neither a property nor the height of a sensor."""
+        return bool(self.properties) and not self.of(site) and not self.sensors_of(site).by_column
+
     def of(self, site: str | None) -> dict[str, SiteProperty]:
         """The properties of a site. A table of one site also serves a site that has no name."""
         lone = site is None and len(self.properties) == 1

@@ -11,6 +11,7 @@ _ECMWF_SUMS = ("sshf", "slhf", "ssrd", "strd")
 def point_to_open_model(table: Table, options: Options) -> None:
     """Refuse ERA5 or a grid, unless the user names its columns. Warn of any other model that is recognised."""
     era5 = any(map(table.has, _ECMWF_SUMS)) or table.has("valid_time", "t2m")
+    era5 |= any("GRIB_stepType" in attrs for attrs in table.column_attrs.values())
     series = [name for name in table.names if name not in (*table.scalars, "expver")]
     beside_time = [name for name in series if "time" not in name.lower()]
     grid = not (beside_time or table.other_dims.isdisjoint(("lat", "latitude", "rlat", "y")))

@@ -3,22 +3,24 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import combinations, product
+from math import lcm
 
 import numpy as np
 
 from xmo.errors import XmoError, phrase
 from xmo.io.sites import levels
 from xmo.io.sites.attributes import check_convertible, describe_columns
-from xmo.io.sites.choice import SENSOR_HEIGHT, Choice
+from xmo.io.sites.columns.choice import SENSOR_HEIGHT, Choice
+from xmo.io.sites.columns.passed_over import passed_over_notes
 from xmo.io.sites.file_values import FileValues
 from xmo.io.sites.grading import settle_scheme
 from xmo.io.sites.metadata import NON_INPUTS, SiteProperty, SiteTable
-from xmo.io.sites.passed_over import passed_over_notes
 from xmo.io.sites.site_file import SiteFile
 from xmo.io.times.even_axis import Axis, covering, format_period
-from xmo.io.times.join_and_resample import Rows, fill_value, join, resample, resampled_axis
+from xmo.io.times.join_and_resample import Rows, Series, fill_value, join, resample, resampled_axis
 from xmo.io.times.stamp_parsing import format_time
 from xmo.io.times.time_columns import Timing
+from xmo.labelled import units
 from xmo.labelled.vocabulary import GAP_FILLED_SUFFIX, QUALITY_SUFFIX, SENSOR_HEIGHTS, TERMS
 
 
@@ -61,6 +63,11 @@ class Site:
                 self.notes.append(
                     f"{key} is interpolated between the {len(own.dates)} dates in {own.source}."
                 )
+
+    def has_a_height(self, assigned: Collection[str]) -> bool:
+        """Whether the site or the `assigned` inputs say how high any sensor stands."""
+        known = {*self.properties, *self.variables, *assigned}
+        return bool(self.heights or known & {"measurement_height", *SENSOR_HEIGHTS})
 
     def _utc_offsets(self, timings: Mapping[SiteFile, Timing]) -> list[float | None]:
         """The offset of each file's clock, which must agree unless all go to UTC. A file's own is believed first."""
@@ -124,6 +131,10 @@ class Site:
                 better = set().union(*(kinds for axis, kinds in best if axis.overlaps(file.axis)))
                 file.choices = [c for c in file.choices if not (c.fallback and kind(c) in better)]
             self.notes += [choice.note for choice in file.choices if choice.note]
+            if sums := ", ".join(s.column for choice in file.choices for s in choice.sensors if s.summed):
+                self.notes.append(
+                    f"{sums} held sums, which were divided by the interval of {format_period(file.step)}."
+                )
 
     def _add_stated_properties(self, given: Collection[str]) -> None:
         """The files' own single values. Where files in sequence differ, each holds for its own time."""
@@ -206,10 +217,21 @@ class Site:
         coarse = resampled_axis(fine, self.options.resample, first.source)
         places = np.arange(self.axis.size)[self.axis.slice_of(coarse)]
         origin = f"the means of {first.source}{' and the files like it' if len(files) > 1 else ''}"
+        joined = {
+            key: _possible(
+                key[0], join(key[0], rows, fine, self.options.overlaps, notes), wanted.get(key[0]), notes
+            )
+            for key, rows in self._gathered(files, fine, wanted).items()
+        }
+        calms = {
+            height: series.values == 0 for (name, height), series in joined.items() if name == "wind_speed"
+        }
         means = {}
-        for (name, height), rows in self._gathered(files, fine, wanted).items():
-            series = join(name, rows, fine, self.options.overlaps, notes)
-            series = resample(name, series, fine, coarse, period=first.period, unit=wanted.get(name))
+        for (name, height), series in joined.items():
+            calm = calms.get(height, np.all([*calms.values()], axis=0) if calms else None)
+            series = resample(
+                name, series, fine, coarse, period=first.period, unit=wanted.get(name), calm=calm
+            )
             means[name, height] = [Rows(series, places, lambda row: origin, in_order=True)]
         return means
 
@@ -248,13 +270,28 @@ class Site:
         return arrays
 
 
+def _possible(name: str, series: Series, unit: str | None, notes: list[str]) -> Series:
+    """A series without its few impossible values, such as undeclared codes, which a mean would make plausible."""
+    if name not in TERMS or not (to_si := units.read_unit(unit or "1", TERMS[name].kind)):
+        return series
+    low, high = TERMS[name].limits
+    values = series.values * to_si.scale + to_si.offset
+    beyond = (values < low) | (values > high)
+    if not 0 < 2 * beyond.sum() < np.isfinite(values).sum():  # where most are, the unit is wrong
+        return series
+    notes.append(
+        f"{beyond.sum()} impossible values of {name}, such as {series.values[beyond][0]:g}, were not averaged."
+    )
+    return series._replace(values=np.where(beyond, np.nan, series.values))
+
+
 def _cannot_join(one: SiteFile, other: SiteFile) -> XmoError:
     first, second = (
         f"{file.source} has intervals of {format_period(file.axis.step)} from {format_time(file.axis.start)}"
         for file in (one, other)
     )
-    longer = format_period(max(one.axis.step, other.axis.step))
-    fix = phrase("Pass {resample=} to average the shorter ones.", resample=longer)
-    if one.axis.step == other.axis.step:
+    common = format_period(lcm(one.axis.step, other.axis.step))
+    fix = phrase("Pass {resample=} to average the shorter ones.", resample=common)
+    if one.axis.step == other.axis.step or any(file.axis.start % file.axis.step for file in (one, other)):
         fix = phrase("Check {stamp=} and the clocks.")
     return XmoError("Cannot join the files on time: {}, and {}. {}", first, second, fix)

@@ -9,13 +9,15 @@ import numpy as np
 from xmo.errors import XmoError, phrase
 from xmo.io import formats
 from xmo.io.options import Options
-from xmo.io.sites.choice import Choice
-from xmo.io.sites.column_choice import ColumnChooser
+from xmo.io.sites.columns.choice import Choice
+from xmo.io.sites.columns.column_choice import ColumnChooser
 from xmo.io.sites.metadata import NON_INPUTS, SensorHeights, SiteProperty, read_property
+from xmo.io.tables.stations import StationRows
 from xmo.io.tables.table import Table
 from xmo.io.times.even_axis import Axis
 from xmo.io.times.join_and_resample import resampled_axis
-from xmo.io.times.time_columns import TimeColumns
+from xmo.io.times.time_columns import TimeColumns, UnknownTimeError
+from xmo.io.times.trials import name_the_time
 from xmo.labelled import units
 from xmo.labelled.vocabulary import TERMS
 
@@ -30,7 +32,7 @@ class SiteFile:
         self.table, self.source, self.options = table, table.source, options
         self.format = formats.detect(table, options.format)
         self.notes = [self.format.note] if self.format.note else []
-        self.notes += listed.notes
+        self.notes += [*table.notes, *listed.notes]
         stamp = "start" if "xmo_format_version" in table.attrs else self.format.stamp
         if (
             table.has("TIMESTAMP", "TA_F")
@@ -38,16 +40,20 @@ class SiteFile:
         ):
             raise XmoError(f"{table.source} holds means over days or longer. Open the HH or HR file.")
         fixed = "utc_offset" in self.format.properties(table) or "utc_offset" in table.scalars
-        self.time_columns = TimeColumns(
-            table, options, self.format.time, stamp=stamp, notes=self.notes, fixed_clock=fixed
-        )
+        try:
+            self.time_columns = TimeColumns(
+                table, options, self.format.time, stamp=stamp, notes=self.notes, fixed_clock=fixed
+            )
+        except UnknownTimeError as error:
+            raise XmoError("{} {}", error, name_the_time(table, options)) from None
         #: The words for a missing value.
         codes = (*self.format.missing.values(), *options.missing.values())
         self.missing_words = [code for own in codes for code in own if isinstance(code, str)]
         if any(isinstance(code, str) for code in self.format.missing.get("", ())):
             table.text_columns.clear()  # the format's word is the only text in it
         chooser = ColumnChooser(table, self.format, options, self.notes, listed)
-        choices, self.passed_over = chooser.choose(self.time_columns.names), chooser.passed_over
+        labels = [table.column] if isinstance(table, StationRows) else []
+        choices, self.passed_over = chooser.choose([*self.time_columns.names, *labels]), chooser.passed_over
         self.choices = [choice for choice in choices if choice.column not in table.scalars]
         # Text in the column of an input is an error, even if the column is kept too.
         table.text_columns -= {name for choice in self.choices if not choice.kept for name in choice.columns}
@@ -103,6 +109,7 @@ def check_heights_used(heights: Mapping[str | int, Any], used: Collection[float 
                     height,
                     fault,
                 )
-                + phrase("Name the columns, as in {variables=}, ", variables={"wind_speed": ["u2", "u10"]})
-                + phrase("{heights=}.", heights={"u2": "2 m", "u10": "10 m"})
+                + phrase(
+                    "Name the levels' columns as a list in {variables=}, and give each its height by name."
+                )
             )

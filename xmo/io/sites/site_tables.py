@@ -25,7 +25,7 @@ _CONSTANTS = [n for n, term in TERMS.items() if term.kind in (units.LENGTH, unit
 _COLUMNS = (*_CONSTANTS, "latitude", "longitude", "utc_offset", "site", "date")
 _SYNONYMS = {"site_id": "site", "lat": "latitude", "lon": "longitude", "lai": "leaf_area_index"}
 #: The columns whose heights matter. The tables also hold radiometers, and the depths of probes in the soil.
-_ON_THE_MAST = re.compile(r"(WS|WD|TA|RH|VPD|H2O|USTAR|H|LE)(_|$)", re.IGNORECASE)
+_ON_THE_MAST = re.compile(r"(WS|WD|TA|RH|VPD|H2O|USTAR|V_SIGMA|H|LE)(_|$)", re.IGNORECASE)
 _BADM = {
     "HEIGHTC": "canopy_height",
     "LOCATION_LAT": "latitude",

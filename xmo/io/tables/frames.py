@@ -68,7 +68,7 @@ class DataFrameTable(Table):
             if column.dtype.kind in "fiub":
                 columns[name] = column.to_numpy(np.float64, copy=True, na_value=np.nan)
             elif name in request.numbers:
-                columns[name] = self._numbers(name, column, request.missing)
+                columns[name] = self._numbers(name, column, request, notes)
             elif isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
                 columns[name] = column.to_numpy()
             else:

@@ -10,6 +10,9 @@ from xmo.errors import XmoError
 from xmo.io import limits
 from xmo.io.tables.number_parsing import clean_cell, is_date, is_missing, is_number
 from xmo.io.tables.sources import Source
+from xmo.labelled.descriptions import lookalike
+from xmo.labelled.units import read_unit
+from xmo.labelled.vocabulary import TERMS
 
 _UNIT = re.compile(
     r"[\[(].*[\])]|[-#%1]+|1e-\d|0\.0*1|.*(/[smk]|-[12]|\^|°|deg|yyyy|hh:?mm).*|[hk]?pa|mb(ar)?|[cm]?m|[ckf]|ts",
@@ -32,6 +35,8 @@ class Header(NamedTuple):
     #: The header's own rows, which come again where files were pasted together.
     rows: frozenset[tuple[str, ...]]
     records: list[list[str]]
+    #: The columns by which the row of units was moved to the right.
+    slip: int
 
 
 def trimmed(row: Sequence[str]) -> tuple[str, ...]:
@@ -65,12 +70,15 @@ def _is_record(row: Sequence[str]) -> bool:
 def _parted_alike(rows: list[Row], width: int) -> list[Row]:
     """The rows, with a header split anew if its names are parted by another sign than the records' cells."""
     first = next((i for i, (_, row) in enumerate(rows) if len(row) == width and holds_values(row)), 0)
-    if width < 2 or any(len(row) >= width - (width > 2) for _, row in rows[:first]):
+    filled = max((len(trimmed(row)) for _, row in rows[first:]), default=width)  # a line may end in the sign
+    if width < 2 or any(len(row) >= min(filled, width - (width > 2)) for _, row in rows[:first]):
         return rows
 
     def parted(row: list[str]) -> list[str]:
-        ways = (re.split(sign, "\t".join(row).strip()) for sign in (r"[,;\t]", r"\s+(?![\[(])"))
-        return next((cells for cells in ways if len(cells) == width), row)
+        ways = (re.split(sign, "\t".join(row).strip()) for sign in (r"[,;\t]", r"\s\s+", r"\s+(?![\[(])"))
+        return next(
+            (cells + [""] * (width - len(cells)) for cells in ways if len(cells) in (width, filled)), row
+        )
 
     return [(line, parted(row)) for line, row in rows[:first]] + rows[first:]
 
@@ -117,6 +125,8 @@ def find_header(source: Source, sample: list[Row]) -> Header:
     units = max(below, key=lambda row: sum(bool(_UNIT.fullmatch(cell)) for cell in row), default=[])
     if not any(_UNIT.fullmatch(cell) for cell in units) or len(units) < min(len(trimmed(names)), 2):
         units = []
+    slip = _slip(names, units)
+    units = [""] * slip + units if slip > 0 else units[-slip:]
     return Header(
         names=names,
         units={name: unit for name, unit in zip(names, units, strict=False) if unit},
@@ -124,7 +134,28 @@ def find_header(source: Source, sample: list[Row]) -> Header:
         lines=rows[first - 1][0],
         rows=frozenset(tuple(map(sys.intern, trimmed(row))) for _, row in rows[:first]),
         records=records,
+        slip=slip,
     )
+
+
+def _slip(names: list[str], units: list[str]) -> int:
+    """By how many columns a row of units must move to the right, if several contradict their names and then none.
+
+    It slips when a program drops the empty cell at its start, or a column is added to the names alone.
+    """
+    meant = {i: name for i, column in enumerate(names) if units and (name := lookalike(column, None))}
+
+    def verdicts(slip: int) -> list[bool]:
+        stated = [(name, units[i - slip]) for i, name in meant.items() if 0 <= i - slip < len(units)]
+        return [bool(read_unit(unit, TERMS[name].kind)) for name, unit in stated if unit.strip("[]-")]
+
+    as_written = verdicts(0)
+    if as_written.count(False) < max(2, as_written.count(True) / 2):
+        return 0
+    moved = {slip: verdicts(slip) for slip in (1, -1, 2, -2, 3, -3)}
+    slip = max(moved, key=lambda slip: sum(moved[slip]))
+    fits = moved[slip].count(True)
+    return slip if fits >= as_written.count(True) + 2 and moved[slip].count(False) <= fits // 5 else 0
 
 
 def is_comment(row: Sequence[str]) -> bool:

@@ -1,7 +1,6 @@
 """netCDF files, Zarr stores and Datasets of one station, as tables. A profile gives a column per level."""
 
 import tempfile
-import warnings
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -11,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import xarray as xr
 
-from xmo.errors import Advice, XmoError, phrase, require
+from xmo.errors import Advice, XmoError, ignoring, phrase, require
 from xmo.io.tables.remote import RemotePath
 from xmo.io.tables.sources import Source, unreadable
 from xmo.io.tables.table import ColumnRequest, Columns, Table
@@ -53,7 +52,7 @@ def opened(source: Source, decode_coords: bool = False) -> Iterator[xr.Dataset]:
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "unpacked.nc"
                 with path.open("wb") as copy:
                     copy.writelines(source.pieces(1 << 22))
-            with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+            with ignoring(xr.SerializationWarning):
                 ds = stack.enter_context(open_netcdf(path, **plain))
             yield ds
     except XmoError:
@@ -64,8 +63,7 @@ def opened(source: Source, decode_coords: bool = False) -> Iterator[xr.Dataset]:
 
 def open_zarr(path: Path | RemotePath, **options: object) -> xr.Dataset:
     """A Zarr store, with or without consolidated metadata."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*consolidated", RuntimeWarning)
+    with ignoring(RuntimeWarning, ".*consolidated"):
         return xr.open_dataset(str(path), engine="zarr", **options)  # type: ignore[arg-type]
 
 
@@ -212,7 +210,7 @@ class NetcdfTable(Table):
                 elif values.dtype.kind == "M":
                     columns[name] = values
                 elif name in request.numbers:
-                    columns[name] = self._numbers(name, values.astype(str), request.missing)
+                    columns[name] = self._numbers(name, values.astype(str), request, notes)
                 else:
                     columns[name] = pa.array(["" if pd.isna(v) else str(v) for v in values.astype(str)])
         return columns

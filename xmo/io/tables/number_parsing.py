@@ -81,8 +81,14 @@ def parse_numbers(
     missing: Collection[str],
     where: Callable[[int], str],
     marks: Collection[str] = (),
+    *,
+    lenient: Collection[str] = (),
+    notes: list[str] | None = None,
 ) -> dict[str, np.ndarray]:
-    """Columns of text as float64. `marks` are decimal marks seen elsewhere in the file."""
+    """Columns of text as float64. `marks` are decimal marks seen elsewhere in the file.
+
+    Text is an error, but in the `lenient` columns, where it is NaN and noted.
+    """
     words = {word.lower() for word in missing}
     coded = {name: pd.factorize(np.asarray(column, dtype=object)) for name, column in columns.items()}
     texts = {name: [clean_cell(cell).lower() for cell in distinct] for name, (_, distinct) in coded.items()}
@@ -90,7 +96,7 @@ def parse_numbers(
     result = {}
     for name, (codes, distinct) in coded.items():
         proven = decimal_marks(texts[name]) or in_file
-        values = np.full(len(distinct), np.nan)
+        values, unread = np.full(len(distinct), np.nan), []
         for code, text in enumerate(texts[name]):
             if text in words or is_missing(text):
                 continue
@@ -99,16 +105,30 @@ def parse_numbers(
                 readings = {mark: readings[mark] for mark in proven or "."}
             if len(set(readings.values())) == 1:
                 values[code] = next(iter(readings.values()))
-                continue
-            place = f"{where(int(np.argmax(codes == code)))}: {name} is {distinct[code][:60]!r}"
-            if readings:
+            elif readings and name not in lenient:
                 raise XmoError(
-                    f"{place}, which may be {readings[',']:g} or {readings['.']:g}. Save the file with one decimal "
-                    "mark and no thousands separators."
+                    f"{where(int(np.argmax(codes == code)))}: {name} is {distinct[code][:60]!r}, which may be "
+                    f"{readings[',']:g} or {readings['.']:g}. Save the file with one decimal mark and no "
+                    "thousands separators."
                 )
-            fix = Keyword("missing", clean_cell(distinct[code])[:60])
-            raise CellError(
-                place, phrase("is not a number. Correct it, or pass {} if it marks a missing value", fix)
-            )
+            else:
+                unread.append(code)
+        if unread and name not in lenient:
+            cell = f"{where(int(np.argmax(codes == unread[0])))}: {name} is {distinct[unread[0]][:60]!r}"
+            raise CellError(cell, _no_number([clean_cell(distinct[code]) for code in unread], missing))
+        if unread and notes is not None:
+            count = np.isin(codes, unread).sum()
+            notes.append(f"Cells of {name} with text such as {distinct[unread[0]][:20]!r}, now NaN: {count}.")
         result[name] = values[codes]
     return result
+
+
+def _no_number(cells: list[str], missing: Collection[str]) -> str:
+    """What to do about a column's text. A few words may mark missing values; numbers with signs after them do not."""
+    words = list(dict.fromkeys(cells))
+    if len(words) > 4 or any(len(word) > 60 or re.search("[1-8]", word) for word in words):
+        return "is not a number. Correct it" + (", and the column's other text" if len(words) > 1 else "")
+    codes = [*missing, *words]
+    fix = Keyword("missing", codes if len(codes) > 1 else codes[0])
+    meant = "it marks" if len(codes) == 1 else "these mark"
+    return phrase("is not a number. Correct it, or pass {} if {} a missing value", fix, meant)

@@ -178,7 +178,9 @@ def find_sources(sources: Sources) -> list[Source]:
     items: Any = [sources] if single else sources
     found: dict[object, Source] = {}
     for item in items:
-        if isinstance(item, pd.DataFrame | xr.Dataset):
+        if isinstance(item, Source):  # found before, and not to be fetched again
+            found[item.path.resolve() if item.path else id(item.data)] = item
+        elif isinstance(item, pd.DataFrame | xr.Dataset):
             found[id(item)] = Source(data=item)
         elif isinstance(item, str | os.PathLike):
             found.update({path.resolve(): Source(path) for path in _paths(os.fspath(item))})
@@ -211,7 +213,7 @@ def _paths(text: str) -> list[Path | RemotePath]:
         raise XmoError(f"There is no file {text}.{suggestion(path.name, siblings)}")
     if not found:
         raise XmoError(
-            f"There is no data file in {text}."
+            f"There is no data file in {remote[0] if is_url(text) else text}."
             if is_url(text) or path.is_dir()
             else f"No file matches {text}."
         )

@@ -22,6 +22,11 @@ _UNIT_IN_NAME = re.compile(r"(.*?\S)[\s_]*(?:\[([^\[\]]*)\]|\(((?!\d+\))(?:[^()]
 _UNIT_AFTER_NAME = re.compile(
     r"(.*?\S)(?:\s*,\s*| / | in | (?=\S*[/%°]|deg|[hk]Pa))([^,()]+?)(?: \(.*:.*\))?"
 )
+#: A number in brackets is an index, as in WS(1), but for a 1 after the name of a ratio.
+_PURE_NUMBER = re.compile(
+    r"(.*(?:humidity|fraction|emissivity|content|index|inverse)|(?:rh|lai|swc|vwc|qair)(?= )) ?\(1\)",
+    re.IGNORECASE,
+)
 _UNIT_IN_CELL = re.compile(r"[+-]?\d+(?:[.,]\d+)?\s*([^\d\s.,:+-].*)")
 
 
@@ -31,6 +36,8 @@ class ColumnRequest(NamedTuple):
     numbers: Sequence[str] = ()
     texts: Sequence[str] = ()
     missing: Collection[str] = ()
+    #: Those of `numbers` that no method needs. Text in them is NaN, with a note, and stops nothing.
+    lenient: Collection[str] = ()
 
 
 class EndSample(NamedTuple):
@@ -45,8 +52,22 @@ def split_unit(name: str) -> tuple[str, str | None]:
     """A header such as 'TA (degC)' or 'TA, degC' as its name and unit."""
     if (after := _UNIT_AFTER_NAME.fullmatch(name)) and is_usual_unit(after[2]):
         return after[1], after[2]
+    if pure := _PURE_NUMBER.fullmatch(name):
+        return pure[1], "1"
     found = _UNIT_IN_NAME.fullmatch(name)
     return (found[1], found[2] or found[3] or None) if found else (name, None)
+
+
+def underscored(name: str) -> str:
+    """A name that was typed with blanks for its underscores."""
+    return "_".join(name.split())
+
+
+def as_text(cells: Any) -> np.ndarray:
+    """A column of any kind as strings."""
+    if not isinstance(cells, np.ndarray):
+        return cells.to_numpy(zero_copy_only=False)
+    return np.array([f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in cells], object)
 
 
 def is_flag(name: str) -> bool:
@@ -63,7 +84,10 @@ class Table:
     def __init__(self, source: Source, names: Sequence[str]) -> None:
         self.source = source
         self.names = list(names)
-        self.units = {name: unit for name in names if (unit := split_unit(name)[1])}
+        numbered = {name.removesuffix("(2)") + "(1)" for name in names if name.endswith("(2)")}
+        self.units = {name: unit for name in names if (unit := split_unit(name)[1]) and name not in numbered}
+        #: What a user should know of the header.
+        self.notes: list[str] = []
         #: Global attributes, or the lines above the header as "preamble".
         self.attrs: dict[str, Any] = {}
         self.column_attrs: dict[str, Mapping[str, Any]] = {}
@@ -95,14 +119,14 @@ class Table:
     def _by_spelling(self) -> dict[str, list[str]]:
         table: dict[str, list[str]] = {}
         for name in (*self.names, *self.levels):
-            for spelling in {name.lower(), split_unit(name)[0].lower()}:
+            for spelling in {underscored(name.lower()), underscored(split_unit(name)[0].lower())}:
                 table.setdefault(spelling, []).append(name)
         return table
 
     def find(self, name: object) -> str | None:
-        """The column of that name, whatever its letter case, and with or without the unit in its header."""
+        """The column of that name, in any letter case, with blanks or underscores, and with or without its unit."""
         text = str(name).strip()
-        matches = self._by_spelling.get(text.lower(), [])
+        matches = self._by_spelling.get(underscored(text.lower()), [])
         matches = [match for match in matches if text in (match, split_unit(match)[0])] or matches
         if len(matches) > 1:
             raise XmoError(f"{self.source} has {len(matches)} columns called {text!r}. Rename all but one.")
@@ -127,6 +151,10 @@ class Table:
     def read(self, request: ColumnRequest, notes: list[str]) -> Columns:
         """The requested columns. What a user should know is added to `notes`."""
         raise NotImplementedError
+
+    def sample(self, names: Sequence[str]) -> Columns:
+        """Numbers that stand for those of some columns, where the header leaves a doubt. Text is NaN."""
+        return self.read(ColumnRequest(names, lenient=names), [])
 
     def sample_end(self, request: ColumnRequest, notes: list[str], last: bool) -> EndSample | None:
         """The first or the last records, if they are much cheaper to have than all."""
@@ -157,6 +185,9 @@ class Table:
         unit = self.cell_units.get(name)
         return [clean_cell(cell).removesuffix(unit) for cell in cells] if unit else cells
 
-    def _numbers(self, name: str, values: Iterable[Any], missing: Collection[str]) -> np.ndarray:
+    def _numbers(
+        self, name: str, values: Iterable[Any], request: ColumnRequest, notes: list[str]
+    ) -> np.ndarray:
         texts = ["" if pd.isna(value) else str(value) for value in values]
-        return parse_numbers({name: self._without_unit(name, texts)}, missing, self.where)[name]
+        cells = {name: self._without_unit(name, texts)}
+        return parse_numbers(cells, request.missing, self.where, lenient=request.lenient, notes=notes)[name]

@@ -24,6 +24,8 @@ from xmo.io.tables.workbook import is_workbook, workbook_rows
 
 #: Bytes looked at from each end of a file.
 _END_SIZE = 1 << 15
+#: Records from which a column's range is told: two days of half-hours.
+_SAMPLE = 100
 _POINT = re.compile(r"[\s\d,+-]*\.\d[\deE+-]*\s*")
 _SUMMARY = re.compile(r"\s*((grand )?total|sum|mean|average):?\s*$", re.IGNORECASE)
 #: What is left of a number, or of -9999, when the line was cut inside it.
@@ -47,7 +49,16 @@ class TextTable(Table):
             sample = list(delimited.split(source, first, self.delimiter))
         header = find_header(source, sample)
         super().__init__(source, [name for name in header.names if name])
-        self.units = header.units | self.units
+        in_names = {
+            name: unit for name, unit in self.units.items() if unit != "1" or name not in header.units
+        }
+        self.units = header.units | in_names
+        if header.slip:
+            side = f"{abs(header.slip)} to the {'left' if header.slip > 0 else 'right'}"
+            self.notes.append(
+                f"The row of units in {source} stands {side} of the names that it fits, and was moved. Check the units."
+            )
+            warn(self.notes[-1])
         self.attrs["preamble"] = header.preamble
         self.positions = {name: position for position, name in enumerate(header.names)}
         self.header_lines, self.header_rows = header.lines, header.rows
@@ -232,6 +243,8 @@ class TextTable(Table):
             request.missing,
             lambda row: self._place(numbers[row]),
             "," if self.decimal == "," else "",
+            lenient=request.lenient,
+            notes=notes,
         )
         return columns | {name: pa.array(texts[name], pa.string()) for name in request.texts}
 
@@ -241,6 +254,14 @@ class TextTable(Table):
     def where(self, row: int) -> str:
         numbers, _ = self._sound_records(ColumnRequest(), [])
         return self._place(numbers[min(row, len(numbers) - 1)])
+
+    def sample(self, names: Sequence[str]) -> Columns:
+        records = islice(self._records(ColumnRequest(), []), _SAMPLE)
+        rows = [row for _, row, sound in records if sound and len(row) >= self.width]
+        cells = {
+            name: self._without_unit(name, [row[self.positions[name]] for row in rows]) for name in names
+        }
+        return parse_numbers(cells, (), self.where, self.decimal, lenient=names)
 
     def sample_end(self, request: ColumnRequest, notes: list[str], last: bool) -> EndSample | None:
         size = self.source.size

@@ -2,13 +2,12 @@
 
 import datetime
 import io
-import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from xmo.errors import XmoError, require, suggestion
+from xmo.errors import XmoError, ignoring, require, suggestion
 from xmo.io import limits
 from xmo.io.tables.header import Row
 from xmo.io.tables.sources import Source, check_size, unreadable
@@ -28,7 +27,7 @@ def workbook_rows(source: Source, sheet: str | None = None) -> Iterator[Row]:
     try:
         with zipfile.ZipFile(content) as archive:
             check_size(source, sum(entry.file_size for entry in archive.infolist()))
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
+        with ignoring(UserWarning):  # about styles
             book = openpyxl.load_workbook(content, read_only=True, data_only=True)
         if sheet is not None and sheet not in book.sheetnames:
             raise XmoError(

@@ -125,10 +125,14 @@ def fit_axis(
     offsets = np.abs(stamps - phase - slots * step)
     if (worst := offsets.max()) > _JITTER * step:
         row = int(np.argmax(offsets > _JITTER * step))
+        fix = "Correct it, or split the file if the logger's interval changed."
+        shared = int(np.gcd.reduce(np.round(stamps - stamps[0]).astype(np.int64), initial=step))
+        if not shared % 60:
+            shorter = "If no record is a mean over more than {}, pass {averaging_period=}."
+            fix += " " + phrase(shorter, format_period(shared), averaging_period=format_period(shared))
         raise XmoError(
             f"{where(row)}: the time {format_time(stamps[row])} is not on the {format_period(step)} steps of the other "
-            "records. Correct it; split the file if the logger's interval changed; "
-            + phrase("or pass an {averaging_period=} that all times are multiples of.")
+            "records. " + fix
         )
     if worst >= 1:
         notes.append(f"Times were rounded to steps of {format_period(step)}, by up to {worst:.0f} s.")

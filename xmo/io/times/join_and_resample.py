@@ -8,6 +8,7 @@ import numpy as np
 from xmo.errors import Keyword, XmoError, phrase
 from xmo.io.times.even_axis import Axis, format_period
 from xmo.io.times.stamp_parsing import format_time
+from xmo.labelled.descriptions import lookalike
 
 #: A mean needs this share of its records.
 _COVERAGE = 0.75
@@ -34,8 +35,8 @@ class Rows(NamedTuple):
     where: Callable[[int], str]
     #: Whether the positions are 0, 1, 2, ...
     in_order: bool
-    #: What to do about rows that repeat a time, if their cause shows.
-    advice: str = ""
+    #: Finds what to do about rows that repeat a time, if their cause shows.
+    advice: Callable[[], str] = str
 
 
 def fill_value(dtype: np.dtype) -> object:
@@ -62,7 +63,7 @@ def join(name: str, pieces: Sequence[Rows], axis: Axis, overlaps: str, notes: li
             pair = winner[positions[losers[0]]], losers[0]
             one, other = (f"{values[row]} in {_where(pieces, row)}" for row in pair)
             time = format_time(axis.start + positions[losers[0]] * axis.step)
-            advice = next((piece.advice for piece in pieces if piece.advice), _REMOVE_OR_CHOOSE)
+            advice = next(filter(None, (piece.advice() for piece in pieces)), _REMOVE_OR_CHOOSE)
             raise XmoError(
                 f"Records for the same time disagree: for the interval from {time}, {name} is {one} but {other}. "
                 f"Times that disagree in {name}: {count}. " + advice
@@ -103,10 +104,20 @@ def resampled_axis(axis: Axis, step: int | None, subject: object) -> Axis:
     return Axis(axis.start // step * step, step, axis.last // step - axis.start // step + 1)
 
 
-def resample(name: str, series: Series, fine: Axis, coarse: Axis, *, period: int, unit: str | None) -> Series:
+def resample(
+    name: str,
+    series: Series,
+    fine: Axis,
+    coarse: Axis,
+    *,
+    period: int,
+    unit: str | None,
+    calm: np.ndarray | None,
+) -> Series:
     """Means over the intervals of `coarse`: sums for precipitation, and of unit vectors for a direction.
 
     Each record lasts `period`, which at the slower sites of a stored archive is several steps of `fine`.
+    A record that is `calm` has no direction, whatever the logger wrote.
     """
     count, lead = coarse.step // fine.step, (fine.start - coarse.start) // fine.step
 
@@ -118,12 +129,17 @@ def resample(name: str, series: Series, fine: Axis, coarse: Axis, *, period: int
     values = grouped(series.values)
     if values.dtype == object:
         return Series(values[:, 0])
-    known, whole = np.isfinite(values).sum(axis=1), coarse.step // period
+    still = grouped(calm) if name == "wind_direction" and calm is not None else False
+    known, whole = (np.isfinite(values) | still).sum(axis=1), coarse.step // period
     known = np.where(known >= (1 if name == "precipitation" else _COVERAGE) * whole, known, np.nan)
-    if name == "wind_direction" and unit == "degree":
-        east, north = (np.nansum(part(np.radians(values)), axis=1) / known for part in (np.sin, np.cos))
-        means = np.degrees(np.arctan2(east, north)) % 360
+    if lookalike(name, unit) == "wind_direction" and unit not in ("rad", "radian"):  # a kept vane too
+        angles = np.where(still, np.nan, np.radians(values))
+        east, north = (np.nansum(part(angles), axis=1) / known for part in (np.sin, np.cos))
+        # Calms alone, or winds that cancel, leave no direction.
+        means = np.where(np.hypot(east, north) > 1e-9, np.degrees(np.arctan2(east, north)) % 360, np.nan)
+    elif name == "precipitation":
+        means = np.nansum(values, axis=1) / known * whole
     else:
-        means = np.nansum(values, axis=1) / known * (whole if name == "precipitation" else 1)
+        means = np.nansum(values, axis=1) / known
     worst = (None if flags is None else np.fmax.reduce(grouped(flags), axis=1) for flags in series[1:])
     return Series(means, *worst)

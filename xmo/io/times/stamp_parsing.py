@@ -2,7 +2,6 @@
 
 import re
 import time
-import warnings
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
@@ -12,9 +11,9 @@ import pyarrow as pa
 import xarray as xr
 from pyarrow import compute
 
-from xmo.errors import CellError, Keyword, XmoError, phrase
+from xmo.errors import CellError, Message, XmoError, ignoring, phrase
 from xmo.io.tables.number_parsing import clean_cell, is_missing, is_number, parse_numbers
-from xmo.io.tables.table import Columns, Table
+from xmo.io.tables.table import Columns, Table, as_text
 
 #: Seconds are float64, which is exact for them and has NaN for a missing time.
 Seconds = np.ndarray
@@ -22,12 +21,41 @@ DAY = 86400
 #: A spreadsheet's number for 1970-01-01.
 _SERIAL_1970 = 25569
 
+#: For each order of a date, the fields that are its year, month and day.
+_ORDERS = {"ymd": "abc", "dmy": "cba", "mdy": "cab"}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_TIME_OF_DAY = r"(?P<h>\d{1,2})[:h.]?(?P<m>\d\d)(?::?(?P<s>\d\d(?:[.,]\d+)?))?\s*(?P<half>[ap])?(?:\.?m\.?)?"
+_SECOND = r"(?::?|(?<=\.\d\d)\.)(?P<s>\d\d(?:[.,]\d+)?)"
+_TIME_OF_DAY = rf"(?P<h>\d{{1,2}})[:h.]?(?P<m>\d\d)(?:{_SECOND})?\s*(?P<half>[ap])?(?:\.?m\.?)?"
 _ZONE = r"\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?"
 _DATE = r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<separator>[-/. ]) ?(?P<b>\d{1,2}|[a-z]{3,9})[-/.,]? ?(?P<c>\d{1,4})"
 _WRITTEN = rf"^{_DATE}(?:[t ,_]+{_TIME_OF_DAY}{_ZONE})?$"
 _COMPACT = rf"^(?P<a>\d{{4}})(?P<separator>)(?P<b>\d\d)(?P<c>\d\d)[t _-]+{_TIME_OF_DAY}{_ZONE}$"
+
+
+#: What a column of large numbers may count. Only what gives dates of the last decades is advised.
+_EPOCHS = {
+    "seconds since 1970-01-01": (1.0, "1970-01-01"),
+    "milliseconds since 1970-01-01": (1e-3, "1970-01-01"),
+    "microseconds since 1970-01-01": (1e-6, "1970-01-01"),
+    "nanoseconds since 1970-01-01": (1e-9, "1970-01-01"),
+    "seconds since 1990-01-01": (1.0, "1990-01-01"),
+    "seconds since 1904-01-01": (1.0, "1904-01-01"),
+    "days since 1899-12-30": (DAY, "1899-12-30"),
+    "days since 1858-11-17": (DAY, "1858-11-17"),
+    "days since 1970-01-01": (DAY, "1970-01-01"),
+    "hours since 1900-01-01": (3600.0, "1900-01-01"),
+}
+
+
+def stated_year(table: Table) -> object:
+    """The one year in a file's name, or else ... for the user to fill in."""
+    years = set(re.findall(r"(?<!\d)(?:19[5-9]|20[0-4])\d(?!\d)", table.source.name))
+    return int(years.pop()) if len(years) == 1 else ...
+
+
+def _is_recent(seconds: Seconds) -> bool:
+    """Whether times lie between 1980 and next year."""
+    return bool(np.nanmin(seconds) >= 3652 * DAY and np.nanmax(seconds) < time.time() + 366 * DAY)
 
 
 def format_time(seconds: float) -> str:
@@ -84,7 +112,17 @@ class StampParser:
             return self.datetimes(parts["datetime"])
         if "date" in parts and "time" in parts and self.pattern and re.search("%[HI]", self.pattern):
             joined = self._text(parts["date"]) + " " + self._text(parts["time"])
-            return self._checked(parts["date"], self._by_pattern(joined), f"does not fit {self.pattern!r}")
+            if not np.isnan(seconds := self._by_pattern(joined)).all():
+                return self._checked(parts["date"], seconds, f"does not fit {self.pattern!r}")
+        for name in (parts.get("time"), parts.get("hour")):
+            if isinstance(name, str):
+                self._drop_zone_word(name)
+        if (
+            "minute" not in parts
+            and isinstance(parts.get("hour"), str)
+            and ":" in str(self.columns[parts["hour"]][0])
+        ):
+            parts = {"time" if part == "hour" else part: name for part, name in parts.items()}
         number = {part: self._number(parts[part]) for part in parts.keys() - {"date", "time"}}
         dates = self.datetimes(parts["date"]) if "date" in parts else None
         clock: Any = 0.0
@@ -109,10 +147,23 @@ class StampParser:
         day = number["doy"]
         if parts.keys() & {"time", "hour"}:  # a fraction of the day only repeats the clock
             day = np.round(day - clock / DAY) if np.nansum(day % 1) else day
-        last = 368 if isinstance(parts["year"], str) else np.inf
-        day = np.where((day >= 1) & (day < last), day, np.nan)
-        day = self._checked(parts["doy"], day, "is no day of the year, counted from 1")
-        return year + (day - 1) * DAY + clock
+        day = self._checked(
+            parts["doy"], np.where(day >= 1, day, np.nan), "is no day of the year, counted from 1"
+        )
+        elapsed = (day - 1) * DAY + clock
+        # The last interval may end at the first moment of the next year. Days may count on from a year that is given.
+        beyond = elapsed > _day_starts(number["year"] + 1, 1, 1) - year + 60
+        if isinstance(parts["year"], str) and beyond.any():
+            row = int(beyond.argmax())
+            self._refuse(parts["doy"], row, f"is no day of the year {number['year'][row]:.0f}")
+        return year + elapsed
+
+    def _drop_zone_word(self, name: str) -> None:
+        """Take a clock such as '1200 UTC' or '12:00Z' without its last word, which gives the offset."""
+        word = r"(?i)(?<=\d)\s*(z|utc|gmt)$"
+        if re.search(word, clean_cell(str(self.columns[name][0]))):
+            self.columns = self.columns | {name: pa.array(self._text(name).str.replace(word, "", regex=True))}
+            self.utc_offset = 0.0
 
     def datetimes(self, name: str) -> Seconds:
         """A column that holds the date, and perhaps the time of day."""
@@ -128,7 +179,12 @@ class StampParser:
         if " since " in unit:
             return self._since(name, unit)
         if pattern:
-            return self._checked(name, self._by_pattern(self._text(name)), f"does not fit {pattern!r}")
+            seconds = self._by_pattern(text := self._text(name))
+            # What the pattern says of the order of day and month holds, however the rest is written.
+            order = "".join(re.findall("%([dmy])", pattern.replace("%Y", "%y")))
+            if order in _ORDERS and re.match(_WRITTEN, first.lower()) and np.isnan(seconds[text != ""]).any():
+                return self._written(name, order)
+            return self._checked(name, seconds, f"does not fit {pattern!r}")
         if is_number(first) and not re.match(r"\d{8} ", first):
             return self._digits(name)
         try:
@@ -140,12 +196,7 @@ class StampParser:
         return self._written(name)
 
     def _text(self, name: str) -> pd.Series:
-        column = self.columns[name]
-        if isinstance(column, np.ndarray):
-            column = [f"{value:.15g}" if isinstance(value, float) else str(value) for value in column]
-        else:
-            column = column.to_pylist()
-        return pd.Series([clean_cell(cell) for cell in column], dtype=object)
+        return pd.Series([clean_cell(cell) for cell in as_text(self.columns[name])], dtype=object)
 
     def _number(self, name: Any) -> np.ndarray:
         if not isinstance(name, str):
@@ -160,7 +211,10 @@ class StampParser:
         except pa.ArrowInvalid:
             # Days and hours have no thousands, so any comma in them is decimal.
             mark = "," if compute.any(compute.match_substring(column, ",")).as_py() else "."
-            values = parse_numbers({name: column.to_pylist()}, (), self.table.where, mark)[name]
+            values = parse_numbers({name: column.to_pylist()}, (), self.table.where, mark, lenient=[name])[
+                name
+            ]
+            self._checked(name, values, "is not a number")
         return np.where((values == -9999) | np.isinf(values), np.nan, values)
 
     def _refuse(self, name: Any, row: int, problem: str) -> NoReturn:
@@ -202,17 +256,27 @@ class StampParser:
         if np.isnan(seconds).all() and np.isfinite(values).any():
             if (serial := self._serial_dates(name, values)) is not None:
                 return serial
-            typical = np.nanmedian(values)
-            hint = phrase("{time_format=}", time_format="seconds since 1970-01-01")
-            if 2e4 < typical < 8e4:
-                hint = phrase(
-                    "{time_format=} for a spreadsheet's day numbers", time_format="days since 1899-12-30"
-                )
-            elif typical < 1000:
-                hint = phrase("{time=} for days of the year", time={"year": 2020, "doy": name})
-            problem = "is no date. Say what it counts, as in " + hint
-            self._refuse(name, int(np.isfinite(values).argmax()), problem)
+            self._refuse(
+                name, int(np.isfinite(values).argmax()), "is no date. " + self._what_it_counts(name, values)
+            )
         return self._checked(name, seconds, "is no time of the form YYYYMMDDHHMM")
+
+    def _what_it_counts(self, name: str, values: np.ndarray) -> str:
+        """Each way to read a column of numbers that gives recent dates, with the first of them."""
+        if np.nanmin(values) >= 1 and np.nanmax(values) <= 367 and np.nansum(values % 1):
+            return phrase(
+                "For days of the year, pass {time=}", time={"year": stated_year(self.table), "doy": name}
+            )
+        ways = []
+        for unit, (length, epoch) in _EPOCHS.items():
+            seconds = values * length + np.datetime64(epoch, "s").astype(np.int64)
+            if _is_recent(seconds) and np.nanmin(values) * length > 3652 * DAY:
+                ways.append(
+                    phrase("{time_format=} gives {}", format_time(np.nanmin(seconds)), time_format=unit)
+                )
+        if ways:
+            return "Say what it counts: " + Message("; ").join(ways)
+        return phrase("Say what it counts, as in {time_format=}", time_format="... since ...")
 
     def _serial_dates(self, name: str, values: np.ndarray) -> Seconds | None:
         """A spreadsheet's day numbers, if as such they lie between 1980 and next year.
@@ -220,8 +284,11 @@ class StampParser:
         Modified Julian dates since 1990 would lie in the future. Days since 1900 look alike, hence the note.
         """
         seconds = np.round((values - _SERIAL_1970) * DAY)
-        plausible = np.nanmin(seconds) >= 3652 * DAY and np.nanmax(seconds) < time.time() + 366 * DAY
-        if not plausible or self.table.family != "text" or re.search("jd|julian", name, re.IGNORECASE):
+        if (
+            not _is_recent(seconds)
+            or self.table.family != "text"
+            or re.search("jd|julian", name, re.IGNORECASE)
+        ):
             return None
         self.serial = True
         self.notes.append(
@@ -248,13 +315,13 @@ class StampParser:
             )
         variable = xr.Variable("time", values[known], {"units": unit, "calendar": calendar})
         try:
-            with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+            with ignoring(xr.SerializationWarning):
                 index = xr.DataArray(xr.coders.CFDatetimeCoder().decode(variable)).to_index()
             index = index if isinstance(index, pd.DatetimeIndex) else pd.to_datetime(index.astype(str))
         except (ValueError, OverflowError) as error:
             raise XmoError(
                 f"{self.table.source}: {name} cannot be read as {unit!r} in the calendar {calendar!r}. "
-                + phrase("Say what it counts, as in {time_format=}.", time_format="days since 1970-01-01")
+                + phrase("Say what it counts, as in {time_format=}.", time_format="... since ...")
             ) from error
         if re.search(r":\d\d(\.\d+)?\s*(Z|UTC|GMT|[ +-]\d{1,2}:?\d\d)$", unit):  # xarray has converted to UTC
             self.utc_offset = 0.0
@@ -294,24 +361,36 @@ class StampParser:
                 seconds = _time_of_day(values // 100, values % 100, 0)
         return self._checked(name, seconds, "is no time of day")
 
-    def _written(self, name: str) -> Seconds:
+    def _written(self, name: str, order: str | None = None) -> Seconds:
         text = self._text(name).str.lower()
         parts = text.str.extract(_COMPACT if re.match(r"\d{8}", text[0]) else _WRITTEN)
-        example = Keyword("time_format", "%d/%m/%Y %H:%M")
-        problem = phrase("is no date that xmo can read. Correct it, or give its pattern, as in {}", example)
+        problem = phrase(
+            "is no date that xmo can read. Correct it, or give its pattern for strptime with {time_format=}"
+        )
+        if order:
+            problem = Message(f"does not fit {self.pattern!r}")
         clock = np.where(parts["a"].isna(), np.nan, _time_of_day_from(parts, 0.0))
         self._checked(name, clock, problem)
         if parts["a"].isna().all():
             return clock
-        return self._in_standard_time(self._dates(name, parts, clock) + clock, parts["zone"])
+        return self._in_standard_time(self._dates(name, parts, clock, order) + clock, parts["zone"])
 
-    def _dates(self, name: str, parts: pd.DataFrame, clock: Seconds) -> Seconds:
-        """The days, in the only order of day, month and year that fits every row."""
+    def _dates(self, name: str, parts: pd.DataFrame, clock: Seconds, given: str | None) -> Seconds:
+        """The days, in the order that is `given`, or else in the only one that fits every row."""
         fields = {key: _field(parts[key]) for key in "abc"}
         first = parts.dropna(subset="a").iloc[0]
-        orders = {"ymd": "abc", "dmy": "cba", "mdy": "cab"}  # the fields that are year, month and day
-        possible = ["dmy"] if first["separator"] == "." or first["b"].isalpha() else ["dmy", "mdy"]
-        if first["a"].isalpha():
+        european = first["separator"] == "." and pd.isna(first["half"])
+        possible = ["dmy"] if european or first["b"].isalpha() else ["dmy", "mdy"]
+        said = re.search(
+            r"(dd\W?mm|mm\W?dd)\W?yy|yy\W?mm\W?dd", f"{name} {self.table.units.get(name)}".lower()
+        )
+        if given:
+            possible = [given]
+        elif (
+            said and len(first["a"]) <= 2 and (first["a"] + first["b"]).isdigit()
+        ):  # as in "Date (MM/DD/YYYY)"
+            possible = [{"d": "dmy", "m": "mdy", "y": "ymd"}[said[0][0]]]
+        elif first["a"].isalpha():
             possible = ["mdy"]
         elif len(first["a"]) == 4:
             possible = ["ymd"]
@@ -319,13 +398,16 @@ class StampParser:
             possible.append("ymd")
         readings = {}
         for order in possible:
-            year, month, day = (fields[key] for key in orders[order])
+            year, month, day = (fields[key] for key in _ORDERS[order])
             readings[order] = _day_starts(_whole_year(year), month, day)
         known = np.isfinite(clock)
         faults = {order: int(np.isnan(days[known]).sum()) for order, days in readings.items()}
         fitting = [order for order in possible if not faults[order]]
         best = min(faults, key=faults.__getitem__)
-        self._checked(name, readings[best], "is no date, or not in the order of the other rows")
+        problem = (
+            f"does not fit {self.pattern!r}" if given else "is no date, or not in the order of the other rows"
+        )
+        self._checked(name, readings[best], problem)
         for other in fitting[1:]:
             if (differ := known & (readings[other] != readings[best])).any():
                 row = int(differ.argmax())
@@ -333,21 +415,26 @@ class StampParser:
                 days = [format_time(readings[order][row])[:10] for order in (best, other)]
                 fix = phrase("Say which with {time_format=} or {!r}", patterns[1], time_format=patterns[0])
                 self._refuse(name, row, f"may be {days[0]} or {days[1]}. " + fix)
-        if best != "ymd" and (first["a"] + first["b"]).isdigit():
+        if not given and best != "ymd" and (first["a"] + first["b"]).isdigit():
             leading, other = ("day", "mdy") if best == "dmy" else ("month", "dmy")
             if other in readings:
-                self._check_not_half_swapped(name, readings[best], readings[other], clock)
+                self._check_not_half_swapped(
+                    name, readings[best], readings[other], clock, self._pattern(best, first)
+                )
             self.notes.append(f"Dates in {self.table.source} were read {leading} first.")
         return readings[best]
 
-    def _check_not_half_swapped(self, name: str, taken: Seconds, swapped: Seconds, clock: Seconds) -> None:
+    def _check_not_half_swapped(
+        self, name: str, taken: Seconds, swapped: Seconds, clock: Seconds, pattern: str
+    ) -> None:
         """A spreadsheet in another language swaps day and month wherever it can, which shows as disorder."""
         mended = np.where(np.isnan(swapped), taken, swapped)
         jumps = [(np.abs(np.diff(days + clock)) > 20 * DAY).sum() for days in (mended, taken)]
         if jumps[0] < jumps[1]:
             problem = phrase(
                 "seems to have day and month the other way round than the dates after the 12th, as a "
-                "spreadsheet leaves them. Use the original file, or insist with {time_format=}"
+                "spreadsheet leaves them. Use the original file, or insist with {time_format=}",
+                time_format=pattern,
             )
             self._refuse(name, int((np.isfinite(mended) & (mended != taken)).argmax()), problem)
 
@@ -358,7 +445,8 @@ class StampParser:
         if pd.isna(row["h"]):
             return date
         hour, half = ("%H", "") if pd.isna(row["half"]) else ("%I", " %p")
-        return f"{date} {hour}:%M{'' if pd.isna(row['s']) else ':%S'}{half}"
+        zone = "%z" if re.fullmatch(r"[+-][\d:]{4,5}", str(row["zone"])) else ""
+        return f"{date} {hour}:%M{'' if pd.isna(row['s']) else ':%S'}{half}{zone}"
 
     def _in_standard_time(self, seconds: Seconds, zones: pd.Series) -> Seconds:
         """Stamps with offsets from UTC, on the clock of the smallest: standard time."""

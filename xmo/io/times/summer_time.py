@@ -1,6 +1,7 @@
 """Clocks that change for daylight saving: telling one, and putting its stamps on standard time."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,14 @@ from xmo.errors import XmoError, phrase
 from xmo.io.times.stamp_parsing import DAY, Seconds, format_time
 
 HOUR = 3600
-ADVICE = phrase(
-    "That is how a clock changes for daylight saving, which would leave the summer an hour off. If it does, name "
-    "its zone, as in {timezone=}.",
-    timezone="Europe/Berlin",
+#: A zone for each set of dates and hours at which many clocks change.
+_ZONES = (
+    "Europe/Berlin",
+    "America/New_York",
+    "Europe/London",
+    "Europe/Helsinki",
+    "Australia/Sydney",
+    "Pacific/Auckland",
 )
 
 
@@ -32,6 +37,22 @@ def clock_change(stamps: Seconds, step: int) -> int | None:
     # An hour is often missing by chance, so a skipped one counts only where little else is.
     likely &= (jumps[rows - 1] < 0) | (len(rows) <= 2 + 4 * np.ptp(stamps) / (365 * DAY))
     return int(rows[likely][0]) if likely.any() else None
+
+
+def advice(stamps: Seconds, step: int) -> str:
+    """What to do about stamps that jump as a changing clock does, with a zone that takes the jumps away."""
+    cause = phrase(
+        "That is how a clock changes for daylight saving, which would leave the summer an hour off. If it does, "
+        "name its zone with {timezone=}."
+    )
+    for zone in _ZONES:
+        with suppress(XmoError):
+            standard = in_standard_time(stamps, zone, str)[0]
+            if np.isfinite(standard).all() and clock_change(standard, step) is None:
+                return cause + phrase(
+                    " Among the zones that change at that time is {timezone=}.", timezone=zone
+                )
+    return cause
 
 
 def in_standard_time(stamps: Seconds, zone: str, where: Callable[[int], str]) -> tuple[Seconds, float]:

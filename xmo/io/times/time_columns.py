@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xmo.errors import Keyword, XmoError, phrase, suggestion
-from xmo.io.options import STAMP_POSITIONS, Options
+from xmo.io.options import STAMP_POSITIONS, Options, read_utc_offset
 from xmo.io.tables.table import ColumnRequest, Columns, Table
 from xmo.io.times import summer_time
 from xmo.io.times.even_axis import Axis, covering, fit_axis, usual_step, within_limits
-from xmo.io.times.stamp_parsing import StampParser, format_time
+from xmo.io.times.stamp_parsing import StampParser, format_time, stated_year
 
 #: The usual names for each part of a time, in lower case and with a _ for any signs between their words.
 _STAMPS = ("timestamp", "time_stamp", "time", "datetime", "date_time")
@@ -25,17 +25,22 @@ _NAMES = {
         for side, words in {"start": ["start"], "end": ["end"], "middle": ["middle", "mid"]}.items()
     },
     "datetime": ("timestamp", "time_stamp", "datetime", "date_time", "timestamp_1"),
-    "date": ("date",),
-    "time": ("time", "hhmm", "hrmin", "hourmin", "hour_minute"),
+    "date": ("date", "yyyymmdd"),
+    "time": ("time", "hhmm", "hrmin", "hourmin", "hour_minute", "hour_min", "time_of_day"),
     "year": ("year", "yr", "yyyy", "yy"),
-    "month": ("month", "mon", "mo"),
-    "day": ("day", "dd"),
-    "doy": ("doy", "jd", "jday", "day_of_year", "dayofyear", "yday", "dtime"),
-    "hour": ("hour", "hr", "hh"),
-    "minute": ("minute", "min", "mn"),
+    "month": ("month", "mon", "mo", "month_of_year"),
+    "day": ("day", "dd", "day_of_month"),
+    "doy": ("doy", "jd", "jday", "day_of_year", "dayofyear", "yday", "dtime", "julian_day"),
+    "hour": ("hour", "hr", "hh", "hour_of_day"),
+    "minute": ("minute", "min", "mn", "minute_of_hour"),
     "second": ("second", "sec"),
 }
 _PART_BY_NAME = {name: part for part, names in _NAMES.items() for name in names}
+#: A word for the clock that may stand before or after such a name, or alone for the time of day.
+_ZONE = re.compile(r"(?:^|_)(utc|gmt|local|lst|lt|cet|mez|eet|[ecmphj]st|akst)(?:_|$)")
+_STATED_OFFSET = re.compile(
+    r"^(?:utc|gmt)[_ ][dt]|(?<![a-z])(?:utc|gmt)(?: ?([+-]\d\d?(?::\d\d)?))?[\])]?$", re.IGNORECASE
+)
 #: EddyPro's biomet files name the part in the row of units.
 _UNITS = {
     "yyyy": "year",
@@ -50,6 +55,10 @@ _UNITS = {
 _BY_COUNT = {2: "date time", 3: "year doy hour", 4: "year month day hour", 5: "year month day hour minute"}
 _FLUXNET_YEARS = r"_(?:FULLSET|SUBSET|FLUXMET)_H[HR]_(\d{4})-(\d{4})_"
 _DATE_AND_TIME = r"\w{1,4}[-/. ]\w{1,9}[-/.,]? ?\d{1,4}[T ,]+\d\d?:\d\d.*"
+
+
+class UnknownTimeError(XmoError):
+    """No names in a table give a whole time."""
 
 
 class Timing(NamedTuple):
@@ -104,6 +113,10 @@ class TimeColumns:
                 f"Times in {table.source} were taken as the start of each interval. If they are not, pass "
                 + phrase("{} or {}.", Keyword("stamp", "end"), Keyword("stamp", "middle"))
             )
+            dated = (name for name in _dated(table) if name not in parts.values())
+            if options.time is None and (others := ", ".join(dated)):
+                taken = ", ".join(map(str, parts.values()))
+                notes.append(phrase("The time is {}, and not {}. Change that with {time=}.", taken, others))
         self.table, self.options, self.parts, self.stamp = table, options, parts, stamp or "start"
         #: Whether the clock may change for daylight saving, as that of a network's file never does.
         self.may_change = not fixed_clock
@@ -124,7 +137,7 @@ class TimeColumns:
             step = usual_step(parser.datetimes(self.parts["end"]) - stamps)
         else:
             stamps = parser.seconds(self.parts)
-        utc_offset = parser.utc_offset
+        utc_offset = self._offset_in_header() if parser.utc_offset is None else parser.utc_offset
         if self.zone and utc_offset is None and np.isfinite(stamps).any():
             stamps, utc_offset = summer_time.in_standard_time(stamps, self.zone, self.table.where)
             notes.append(f"Times of {self.zone} were put on its standard time, UTC{utc_offset:+g}.")
@@ -150,14 +163,20 @@ class TimeColumns:
 
         axis, positions = fit_axis(stamps, step or 1800, STAMP_POSITIONS[self.stamp], where, notes)
         changes = utc_offset is None and self.may_change
+        advice = ""
         if (row := summer_time.clock_change(stamps, axis.step) if changes else None) is not None:
-            notes.append(
-                f"The times of {source} jump by an hour at {format_time(stamps[row])}. " + summer_time.ADVICE
-            )
+            advice = summer_time.advice(stamps, axis.step)
+            notes.append(f"The times of {source} jump by an hour at {format_time(stamps[row])}. " + advice)
         repeats = row is not None and abs(stamps[row] - stamps[row - 1]) < summer_time.HOUR
-        return RowTimes(
-            Timing(axis, utc_offset), rows, positions, where, summer_time.ADVICE if repeats else ""
-        )
+        return RowTimes(Timing(axis, utc_offset), rows, positions, where, advice if repeats else "")
+
+    def _offset_in_header(self) -> float | None:
+        """The offset that a column's name or unit states, as in 'Hour (UTC)' or 'Date Time, GMT-05:00'."""
+        texts = (text for name in self.names for text in (name, self.table.units.get(name, "")))
+        stated = {found[1] or "0" for text in texts if (found := _STATED_OFFSET.search(text))}
+        if len(stated) != 1 or self.table.family != "text":
+            return None
+        return read_utc_offset(stated.pop(), f"The offset of the times in {self.table.source}")
 
     def find_timing(self, notes: list[str]) -> Timing:
         """The timing from the name or the two ends of the file if they show an orderly one, else from all rows."""
@@ -197,18 +216,41 @@ class TimeColumns:
 
 
 @lru_cache(maxsize=8192)
-def _bare(name: str) -> str:
-    """A name without its unit, spelled as in `_NAMES` if it is one of those."""
-    name = re.sub(r"\s*[\[(].*", "", name)
-    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|[\s/.-]+", "_", name).lower()
-    return words if words in _PART_BY_NAME else name.lower()
+def _words(name: str) -> str:
+    """A name without its unit, in lower case and with a _ between its words."""
+    name = re.sub(r"\s*[\[(].*|, (?=UTC|GMT).*", "", name)
+    return re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|UTC|GMT)|[\s/.-]+", "_", name).lower()
 
 
 def _part_of(table: Table, name: str, parts: Any = _NAMES) -> str | None:
-    bare = _bare(name)
+    bare = _words(name)
     if re.fullmatch(r"timestamp_\d", bare) and (unit := table.units.get(name, "").strip("[]")) in _UNITS:
         return _UNITS[unit] if _UNITS[unit] in parts else None
     return _PART_BY_NAME[bare] if _PART_BY_NAME.get(bare) in parts else None
+
+
+def _dated(table: Table) -> list[str]:
+    """The columns whose first cell is a date with a time of day."""
+    return [
+        name for name in table.names if re.fullmatch(_DATE_AND_TIME, table.first_record.get(name, "").strip())
+    ]
+
+
+def _with_a_zone(table: Table) -> dict[str, str]:
+    """The parts in names such as 'Hour UTC' or 'PST', if all are on one clock."""
+    zones, parts = set(), dict[str, str]()
+    for name in table.names:
+        if zone := _ZONE.search(_words(name)):
+            rest = _ZONE.sub("", _words(name))
+            # Alone, LST is often the land surface temperature.
+            is_clock = re.fullmatch(
+                r"\d{1,4}(\.0)?|\d\d?:\d\d(:\d\d)?", table.first_record.get(name, "").strip()
+            )
+            alone = not rest and is_clock and re.fullmatch(r"[-\[\]hHmM:rs]*", table.units.get(name, ""))
+            if part := "time" if alone else _PART_BY_NAME.get(rest):
+                zones.add(zone[1])
+                parts.setdefault(part, name)
+    return parts if len(zones) == 1 else {}
 
 
 def _detected(table: Table) -> dict[str, str]:
@@ -221,7 +263,9 @@ def _detected(table: Table) -> dict[str, str]:
             part = None  # a time of day is no stamp
         if part:
             parts.setdefault(part, name)
-    dated = [name for name in table.names if re.fullmatch(_DATE_AND_TIME, first.get(name, "").strip())]
+    dated = _dated(table)
+    if not parts.keys() & {*STAMP_POSITIONS, "datetime", "time", "hour"} and parts.get("date") not in dated:
+        parts = _with_a_zone(table) | parts
     # A column of dates may hold the day of the file, beside another with the time of each record.
     day = parts.get("datetime") or parts.get("date")
     if day and first.get(day) == table.second_record.get(day) and not parts.keys() & STAMP_POSITIONS.keys():
@@ -257,20 +301,11 @@ def _completed(table: Table, found: Mapping[str, Any]) -> dict[str, Any]:
     if "time" in found and "doy" not in found:
         return {"datetime": found["time"]}
     if "doy" in found:
-        example = {"year": 2020} | only("doy") | clock
+        example = {"year": stated_year(table)} | only("doy") | clock
         raise XmoError(
             "{} has days of the year and no year. Give it, as in {time=}.", table.source, time=example
         )
-    ways = (
-        Keyword("time", way)
-        for way in (table.names[0], ["date", "clock"], {"year": "Y", "doy": "D", "hour": "H"})
-    )
-    raise XmoError(
-        "Cannot tell the time in {}. Name its columns, as in {}, {} or {}. {}",
-        table.source,
-        *ways,
-        table.listing(),
-    )
+    raise UnknownTimeError(f"Cannot tell the time in {table.source}.")
 
 
 def _named_by_user(table: Table, options: Options, optional: bool) -> dict[str, Any]:

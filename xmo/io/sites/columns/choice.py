@@ -14,6 +14,10 @@ SENSOR_HEIGHT = {
 }
 
 
+#: The inputs that only refine a result.
+AUXILIARY = ("soil_water_content", "snow_depth", "water_temperature", "crosswind_deviation")
+
+
 class Sensor(NamedTuple):
     """One column of values."""
 
@@ -26,6 +30,10 @@ class Sensor(NamedTuple):
     is_filled: bool = False
     #: The product that fills this column's gaps.
     filler: "Sensor | None" = None
+    #: Whether it holds sums over the interval, whose `unit` is that of a sum over one second.
+    summed: bool = False
+    #: Whether it holds the square of the input.
+    squared: bool = False
 
     @property
     def is_never_measured(self) -> bool:
@@ -46,11 +54,15 @@ class Choice:
     note: str = ""
     #: Whether it is a column that stays under its own name.
     kept: bool = False
+    #: Whether it is only a bonus. Its text stops no file, and other columns are kept as if it were unknown.
+    optional: bool = False
     #: Whether nothing but a single letter says what it is.
     by_letter: bool = False
     #: The sensor's heights by a network's table, and the periods in which it stood at `height`, if it was moved.
     listed: SiteProperty | None = None
     periods: tuple[tuple[float, float], ...] = ()
+    #: For a relative humidity over ice, the air temperature that converts it.
+    over_ice: Sensor | None = None
 
     @property
     def column(self) -> str:
@@ -71,4 +83,5 @@ class Choice:
     def columns(self) -> list[str]:
         """Every column that must be read."""
         names = [name for sensor in self.all_sensors for name in (sensor.column, sensor.gap_fill_flag)]
-        return [name for name in (*names, *dict(self.quality_flags)) if name]
+        names += [*dict(self.quality_flags), self.over_ice.column if self.over_ice else None]
+        return [name for name in names if name]

@@ -1,17 +1,20 @@
-"""Which columns of a table stand for which of xmo's inputs. Only the header decides."""
+"""Which columns of a table stand for which of xmo's inputs. The header decides, but for humidity over ice."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from xmo.errors import Keyword, XmoError, phrase
-from xmo.io.formats.description import Column, Format
+from xmo.errors import XmoError, phrase
+from xmo.io.formats.description import Format
 from xmo.io.options import Options
-from xmo.io.sites.candidates import Candidate, ColumnFinder, spellings_of, split_name
-from xmo.io.sites.choice import SENSOR_HEIGHT, Choice, Sensor
+from xmo.io.sites.columns import ranges
+from xmo.io.sites.columns.candidates import Candidate, ColumnFinder, is_other_kind
+from xmo.io.sites.columns.choice import SENSOR_HEIGHT, Choice, Sensor
+from xmo.io.sites.columns.flux_level import FLUXES, TURBULENCE, FluxLevel
+from xmo.io.sites.columns.humidity import relative_humidities, with_temperature
+from xmo.io.sites.columns.passed_over import SAY_WHICH, Lookalike, lookalikes, respell
 from xmo.io.sites.metadata import SensorHeights
-from xmo.io.sites.passed_over import SAY_WHICH, Lookalike, lookalikes
 from xmo.io.tables.table import Table, split_unit
 from xmo.labelled import units
 from xmo.labelled.descriptions import PASSED_OVER, description, opposite_sign
@@ -32,27 +35,47 @@ class ColumnChooser:
         self.passed_over: list[Lookalike] = []
         self.top_levels: list[str] = []
         self.unflagged: list[str] = []
+        self.found = {
+            name: self.finder.candidates(term) for name, term in TERMS.items() if self._is_open(name)
+        }
+        if "relative_humidity" in self.found:
+            self.found["relative_humidity"] = relative_humidities(self.finder, self.found, notes)
+        named = [
+            self.finder.as_named(TERMS[flux], column).name
+            for flux in FLUXES
+            for column in filter(None, map(table.find, options.variables.get(flux, ())))
+        ]
+        usable = {flux: self._usable(self.found.get(flux, [])) for flux in FLUXES}
+        self.flux_level = FluxLevel(usable, named, listed)
+
+    def _is_open(self, name: str) -> bool:
+        """Whether the user has neither named an input's column in this table, nor left it out."""
+        given = self.options.variables.get(name)
+        return name != "height" and given != () and not any(map(self.table.find, given or ()))
+
+    def _usable(self, candidates: list[Candidate]) -> list[Candidate]:
+        return [c for c in candidates if self.options.gap_filled or not c.sensor.is_never_measured]
 
     def choose(self, skip: list[str]) -> list[Choice]:
         """All variables of the table. `skip` names the columns of time."""
         choices: list[Choice] = []
         for term in TERMS.values():
             given = self.options.variables.get(term.name)
-            if given and any(map(self.table.find, given)):
-                choices += self._named_by_user(term, given)
-            elif given != () and term.name != "height":
+            if term.name in self.found:
                 found = self._recognised(term)
                 # The column that the user named is in another file, and comes first.
                 choices += [replace(choice, fallback=True) for choice in found] if given else found
-        recognised = any(c.column not in self.table.scalars for c in choices)
-        self._add_notes(choices, recognised)
-        self._find_passed_over(choices, skip)
-        return choices + list(self._kept(self.options.keep or (() if recognised else ("*",)), choices, skip))
-
-    def _find_passed_over(self, choices: list[Choice], skip: list[str]) -> None:
+            elif given:
+                choices += self._named_by_user(term, given)
+        choices = with_temperature(choices, self.finder, self.notes)
+        series = [choice for choice in choices if choice.column not in self.table.scalars]
         used = {*skip, *self.unflagged, *(column for choice in choices for column in choice.columns)}
-        found = lookalikes(self.table, used, self.finder.known, any_unit=self.format.common_names)
-        self.passed_over = [item for item in found if self.options.variables.get(item.name) != ()]
+        self.notes += [note for column, note in self.finder.misfits.items() if column not in used]
+        self._add_notes(choices, bool(series))
+        passed_over = lookalikes(self.finder, {*used, *self.finder.misfits})
+        self.passed_over = [item for item in passed_over if self.options.variables.get(item.name) != ()]
+        is_known = not all(choice.optional for choice in series)
+        return choices + list(self._kept(self.options.keep or (() if is_known else ("*",)), choices, skip))
 
     def _add_notes(self, choices: list[Choice], recognised: bool) -> None:
         source = self.table.source
@@ -64,6 +87,7 @@ class ColumnChooser:
             self.notes.append(
                 phrase("The top level was taken of several: {}. Pass {heights=} for a profile.", tops)
             )
+        self.notes += filter(None, [self.flux_level.note()])
         if self.unflagged:
             self.notes.append(
                 "Left out, as nothing tells their measured values from gap-filled ones: "
@@ -91,23 +115,42 @@ class ColumnChooser:
                     f"The file calls {choice.source_name} {said!r}, and xmo's is {TERMS[choice.name].long_name}. "
                     "It was taken as it is: check its sign."
                 )
-            if choice.sensors[0].unit is None and not choice.kept and not TERMS[choice.name].kind.bare:
-                fix = _units_example(choice.column, TERMS[choice.name])
-                self.notes.append(
-                    phrase("{} has no unit in {}. Give it, as in {}.", choice.source_name, source, fix)
-                )
+            if not choice.kept and (fault := self._unit_fault(TERMS[choice.name], choice.sensors[0])):
+                self.notes.append(fault)
+
+    def _unit_fault(self, term: Term, sensor: Sensor) -> str:
+        """What is wrong with a column's unit, if anything, and what to do."""
+        column, unit, source = sensor.column, sensor.unit, self.table.source
+        if unit is None and not term.kind.bare:
+            values = ranges.sampled(self.table, [column])[column]
+            return f"{column} has no unit in {source}. " + ranges.give_the_unit(column, values, term)
+        if unit is None or units.read_unit(unit, term.kind):
+            return ""
+        fault = f"{column} in {source} has the unit {unit!r}, which is no unit of {term.kind.name} that xmo can read. "
+        if is_other_kind(unit, term):
+            return fault + phrase(
+                "Name another column, or correct the unit, as in {units=}.", units={column: ...}
+            )
+        return fault + respell(column, unit)
 
     def _recognised(self, term: Term) -> list[Choice]:
         """The columns that their names show to be this input."""
-        every = self.finder.candidates(term)
-        usable = [c for c in every if self.options.gap_filled or not c.sensor.is_never_measured]
-        if not usable:
+        every = self.found[term.name]
+        if not (usable := self._usable(every)):
             self.unflagged += [candidate.name.column for candidate in every[:1]]
             return []
+        if term.name in TURBULENCE:
+            level = self.flux_level.select(term.name, usable, self.notes)
+            every = [candidate for candidate in every if candidate in level or candidate not in usable]
+            if not (usable := level):
+                return []
         rivals = [candidate.name.column for candidate in usable if candidate.order == usable[0].order]
         if len(rivals) > 1:
             self.table.find(rivals[0])  # refuses a name that stands twice
-            fix = phrase("Choose with {variables=}.", variables={term.name: rivals[0]})
+            values = ranges.sampled(self.table, rivals)
+            sensors = (c.sensor for c in usable if c.name.column in rivals)
+            fitting = (s.column for s in sensors if ranges.is_possible(values[s.column], s.unit, term))
+            fix = phrase("Choose with {variables=}.", variables={term.name: next(fitting, ...)})
             self.notes.append(f"{' and '.join(rivals)} could each be {term.name}. " + fix)
             kept = (column for column in rivals if column in self.table.names)
             return [_kept_choice(name, name, self.table.units.get(name)) for name in kept]
@@ -180,6 +223,7 @@ class ColumnChooser:
             quality_flags=self.finder.quality_flags(term, name),
             fallback=spec.fallback,
             note=spec.note,
+            optional=self.finder.is_optional(term.name, name.column),
             by_letter=by_letter
             and name.column not in self.finder.named
             and not description(self.finder.attrs(name.column)),
@@ -211,17 +255,9 @@ class ColumnChooser:
 
     def _named_by_user(self, term: Term, given: tuple[str, ...]) -> list[Choice]:
         """The columns that the user named: one, the levels of a profile, or sensors to average."""
-        taken = []
-        for column in filter(None, map(self.table.find, given)):
-            name = split_name(column, self.format.qualifier)
-            measured, filled = (
-                [spec for spec in spellings_of(table, term.name) if spec.name.lower() == name.stem.lower()]
-                for table in (self.format.columns, self.format.filled)
-            )
-            specs, is_filled = measured + filled, bool(filled) or name.stem.upper() in term.filled_aliases
-            spec = specs[0]._replace(fallback=False) if specs else Column(column)
-            taken.append(self.finder.candidate(term, name, spec, 0, is_filled))
-            self._check_named(term, taken[-1].sensor)
+        taken = [self.finder.as_named(term, column) for column in filter(None, map(self.table.find, given))]
+        for candidate in taken:
+            self._check_named(term, candidate.sensor)
         if term.name not in SENSOR_HEIGHT:
             return self._by_level(self._choice(term, taken, []))
         heights = [self._height(c) or self.table.heights.get(c.name.column) for c in taken]
@@ -229,7 +265,7 @@ class ColumnChooser:
             return self._by_level(replace(self._choice(term, taken, []), height=heights[0]))
         heights = [height or self.options.heights.get(index) for index, height in enumerate(heights, 1)]
         if None in heights or len(set(heights)) < len(heights):
-            example = {c.name.column: f"{2 * (i + 1)} m" for i, c in enumerate(taken)}
+            example = {candidate.name.column: ... for candidate in taken}
             raise XmoError(
                 "{} has several columns, and each needs its own height, as in {heights=}.",
                 term.name,
@@ -238,14 +274,9 @@ class ColumnChooser:
         return [replace(self._choice(term, [c], []), height=h) for c, h in zip(taken, heights, strict=True)]
 
     def _check_named(self, term: Term, sensor: Sensor) -> None:
-        subject, fix = f"{sensor.column} in {self.table.source}", _units_example(sensor.column, term)
-        if sensor.unit is None and not term.kind.bare:
-            raise XmoError("{} has no unit. Give it, as in {}.", subject, fix)
-        if not units.read_unit(sensor.unit or "1", term.kind):
-            raise XmoError(
-                f"{subject} has the unit {sensor.unit!r}, which is no unit of {term.kind.name} that xmo can read. "
-                + phrase("Name another column, or correct the unit, as in {}.", fix)
-            )
+        subject = f"{sensor.column} in {self.table.source}"
+        if fault := self._unit_fault(term, sensor):
+            raise XmoError(fault)
         if sensor.is_never_measured and not self.options.gap_filled:
             raise XmoError(
                 "{} is gap-filled. Pass {gap_filled=} to use it, or name a measured column.",
@@ -269,7 +300,3 @@ class ColumnChooser:
 
 def _kept_choice(name: str, column: str, unit: str | None) -> Choice:
     return Choice(name, (Sensor(column, unit and (units.for_pint(unit) or unit)),), kept=True)
-
-
-def _units_example(column: str, term: Term) -> Keyword:
-    return Keyword("units", {column: term.kind.usual[0]})

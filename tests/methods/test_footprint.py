@@ -141,6 +141,15 @@ def test_a_lazy_archive_stays_lazy_and_each_site_is_as_it_is_alone():
     xr.testing.assert_allclose(climatology, alone.mo.footprint_map(**grid), rtol=1e-4)
 
 
+def test_sites_of_an_archive_may_each_need_another_method():
+    mast = xmo.tutorial.synthetic(days=1, heights=["2 m", "5 m"]).drop_vars(FLUXES)
+    without = mast.assign(longwave_out=mast["longwave_out"].where(False))
+    archive = xr.concat([mast, without], "site", data_vars="all").mo.footprint()["peak_distance"]
+    np.testing.assert_array_equal(archive[0], mast.mo.footprint()["peak_distance"])
+    np.testing.assert_array_equal(archive[1], mast.drop_vars("longwave_out").mo.footprint()["peak_distance"])
+    assert archive.notnull().all()
+
+
 def test_quantities_in_give_quantities_out(week):
     quantified = week.pint.quantify().chunk()
     assert quantified.mo.footprint()["distance"].pint.units == "meter"

@@ -19,25 +19,23 @@ from xmo.methods.resolve.call import Call
 from xmo.physics.footprint import MODELS, FootprintName
 
 
-def _estimates(call: Call) -> xr.Dataset | None:
-    """The fluxes by the method asked for, or else by the first that has its inputs; None if a sonic must do alone."""
+def _estimates(call: Call) -> list[xr.Dataset]:
+    """The fluxes by the method asked for, or else by each that has its inputs, the best first."""
     if "method" in call.keywords or call.calibration is not None:
-        return run(plan_fluxes, call)
-    speed, heat = (name in call.source for name in OBSERVED[:2])
-    choices: list[dict[str, str]] = [{"method": "flux"}] if heat and not speed else []
-    choices += [{}, {"method": "gradient"}]
-    if not (speed and heat):  # it reads the whole record, which a sonic's gaps are not worth
-        choices.append({"calibration": "network"})
-    errors = []
-    for choice in choices:
+        return [run(plan_fluxes, call)]
+    estimates, errors = [], {}
+    for method in ("flux", "bulk") if call.source.vertical is None else ("flux", "bulk", "gradient"):
         try:
-            return run(plan_fluxes, call.changed(choice))
+            estimates.append(run(plan_fluxes, call.changed({"method": method})))
         except XmoError as error:
-            errors.append(error)
-    if speed and heat:
-        return None
-    text = "A footprint needs u* and H, from {friction_velocity=} and {sensible_heat_flux=} or else estimated. {}"
-    raise XmoError(text, errors[0])
+            errors[method] = error
+    if estimates or all(name in call.source for name in OBSERVED[:2]):
+        return estimates
+    try:  # it reads the whole record, which a sonic's gaps are not worth
+        return [run(plan_fluxes, call.changed({"calibration": "network"}))]
+    except XmoError:
+        text = "A footprint needs u* and H, from {friction_velocity=} and {sensible_heat_flux=} or else estimated. {}"
+        raise XmoError(text, errors["bulk"]) from None
 
 
 def planned(call: Call, model: str, fluxes: xr.Dataset | None, fractions: Sequence[float]) -> Plan:
@@ -49,7 +47,7 @@ def planned(call: Call, model: str, fluxes: xr.Dataset | None, fractions: Sequen
         raise XmoError(
             "{fluxes=} are estimates already, which leaves {method=} and {calibration=} no use.", None
         )
-    return plan_footprint(call, chosen, _estimates(call) if fluxes is None else fluxes, fractions)
+    return plan_footprint(call, chosen, _estimates(call) if fluxes is None else [fluxes], fractions)
 
 
 class FootprintMethods(Part):
@@ -82,8 +80,8 @@ class FootprintMethods(Part):
         fluxes
             The estimates, as `compare` takes them. The default is `fluxes` with the other keywords of this call.
         method, calibration
-            As in `fluxes`. Without either, the first of these that has its inputs is taken: "flux" where only H is
-            measured, "bulk", "gradient", and at a mast without a sonic `calibration="network"`.
+            As in `fluxes`. Without either, each record takes the first of "flux", "bulk" and "gradient" that solves
+            it. A Dataset with no sonic and the inputs of none takes `calibration="network"`.
 
         Examples
         --------

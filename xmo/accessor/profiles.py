@@ -10,7 +10,15 @@ from xmo.errors import Keyword, XmoError, check_choice, check_number, choose
 from xmo.labelled.keywords import Heights, PlainKeywords, Value
 from xmo.methods.flux_methods import MethodName
 from xmo.methods.fluxes import plan_stability
-from xmo.methods.keywords import Calibration, FluxKeywords, RslLike, TopLike, choices, not_default
+from xmo.methods.keywords import (
+    Calibration,
+    FluxKeywords,
+    RslLike,
+    SurfaceLike,
+    TopLike,
+    choices,
+    not_default,
+)
 from xmo.methods.label import provenance
 from xmo.methods.mast.classes import plan_classes, plan_shear
 from xmo.methods.mast.observed_profile import plan_observed_profile
@@ -160,6 +168,7 @@ class ProfileMethods(Part):
         *,
         where: xr.DataArray | None = None,
         confidence: float = 0.95,
+        surface: SurfaceLike = "land",
         rsl: RslLike | None = None,
         sublayer_height: TopLike = None,
         **inputs: Unpack[PlainKeywords],
@@ -178,8 +187,8 @@ class ProfileMethods(Part):
             True for the records to fit to, as `screen` gives. Gap-filled fluxes are never used.
         confidence
             The level of the intervals, which come from the scatter between blocks of days.
-        rsl, sublayer_height
-            As in `fluxes`. Without a correction, the functions take up the roughness sublayer at these levels.
+        surface, rsl, sublayer_height
+            As in `fluxes`, which needs them again. Without a correction, the functions take up the sublayer.
         **inputs
             `wind_height` and `temperature_height` list the levels. The default is all above the canopy, up to 50 m
             above d. A single anemometer is taken against z0m.
@@ -204,5 +213,14 @@ class ProfileMethods(Part):
         from xmo.methods.mast.functions import fit_functions
 
         check_choice("family", family, FAMILIES)
-        call = Call(self._ds, {**inputs, "functions": family, "rsl": rsl, "sublayer_height": sublayer_height})
+        call = Call(
+            self._ds,
+            {
+                **inputs,
+                "functions": family,
+                "surface": surface,
+                "rsl": rsl,
+                "sublayer_height": sublayer_height,
+            },
+        )
         return fit_functions(call, where, check_number(Keyword("confidence"), confidence, 0.5, 0.999))

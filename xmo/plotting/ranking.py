@@ -15,6 +15,7 @@ from xmo.plotting import style
 from xmo.plotting.canvas import Canvas, Drawing, Legend
 from xmo.plotting.series import chosen_fluxes
 from xmo.validation.evaluate import CANDIDATE
+from xmo.validation.paper_table import check_top
 from xmo.validation.scoring.groups import SITE
 
 #: The label of each score, whether it has the flux's unit, and the value of a perfect estimate if it is marked.
@@ -64,11 +65,6 @@ def leading(part: xr.Dataset, top: int | None) -> xr.Dataset:
     part = part.isel({CANDIDATE: part["rank"].notnull().values}).sortby("rank")
     own = (part["kind"] != "benchmark").values
     return part if top is None else part.isel({CANDIDATE: ~own | (np.cumsum(own) <= top)})
-
-
-def check_top(top: Any) -> None:
-    if top is not None and (isinstance(top, bool) or not isinstance(top, int | np.integer) or top < 1):
-        raise XmoError(f"top= must be a whole number above 0, or None for all candidates; got {top!r}.")
 
 
 def _label(part: xr.Dataset) -> str:

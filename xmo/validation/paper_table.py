@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmo.errors import Keyword, XmoError, check_choice, choose
+from xmo.errors import XmoError, check_choice, choose
 from xmo.labelled.results import check_format
 from xmo.validation.scoring.reduction import PAIR
 
@@ -66,10 +66,13 @@ def _csv(rows: list[list[str]]) -> str:
 _FORMATS: dict[str, Callable[[list[list[str]]], str]] = {"markdown": _markdown, "latex": _latex, "csv": _csv}
 
 
+def check_top(top: Any) -> None:
+    if top is not None and (isinstance(top, bool) or not isinstance(top, int | np.integer) or top < 1):
+        raise XmoError(f"top= must be a whole number above 0, or None for all candidates; got {top!r}.")
+
+
 def _best_first(scores: xr.Dataset, top: Any) -> xr.Dataset:
     """The candidates that have a score, by their mean rank: the first `top`, and all benchmarks."""
-    if top is not None and (isinstance(top, bool) or not isinstance(top, int | np.integer) or top < 1):
-        raise XmoError("{} must be a whole number above 0.", Keyword("top", top))
     others = [dim for dim in scores["n"].dims if dim != _CANDIDATE]
     if "rank" in scores:
         scores = scores.sortby(scores["rank"].mean(others))
@@ -86,6 +89,7 @@ def _best_first(scores: xr.Dataset, top: Any) -> xr.Dataset:
 def paper_table(scores: xr.Dataset, score: str, flux: str | None, top: int | None, form: str) -> str:
     """See `ds.mo.table`."""
     write = choose("format", form, _FORMATS)
+    check_top(top)
     if "n" not in scores or PAIR not in scores.coords or "unit" not in scores.coords:
         raise XmoError(
             "table() is a method of a table of scores, as in ds.mo.evaluate(by='season').mo.table()."

@@ -24,7 +24,7 @@ from xmo.methods.read import quantities, sensors
 from xmo.methods.read.layout import as_alone
 from xmo.methods.read.records import CALM
 from xmo.methods.resolve.call import Call
-from xmo.physics.arrays import Array, fill
+from xmo.physics.arrays import Array, fill, shared
 from xmo.physics.flags import FAILED, FLAG_DTYPE, Flag, has, mark
 from xmo.physics.footprint.base import Flow, Footprint, Model
 from xmo.physics.mast import boundary_layer
@@ -43,21 +43,28 @@ _LABELS = {
 }
 
 
-def _with_estimates(block: Block) -> tuple[Block, Array, Array]:
-    """The block with estimates in the gaps of its fluxes; where u* and H are measured; and the estimates' flag."""
+def _with_estimates(block: Block, count: int) -> tuple[Block, Array, Array]:
+    """The block with estimates in the gaps of its fluxes; where u* and H are measured; and the estimates' flag.
+
+    A gap takes the first of the `count` sets of estimates that has not failed there.
+    """
     height = sensors.one(block, "wind", np.zeros(1)).height
-    own = {name: sensors.at_height(block, quantities.measured(block, name), height) for name in OBSERVED}
-    gap = np.isnan(own["friction_velocity"] + own["sensible_heat_flux"])
-    merged = dict(block)
-    for name in OBSERVED:
-        if (estimate := block.get(f"estimated {name}")) is not None:
-            # A measured H is not paired with an estimated LE, so that L is the observed one wherever there is one.
-            merged[name] = fill(own[name], np.where(gap, estimate, np.nan))
-            if name == "latent_heat_flux" and name not in block:
-                merged[name] = fill(merged[name], 0.0)
-    flag = np.nan_to_num(block.get("estimated flag", np.zeros(1))).astype(FLAG_DTYPE) * gap
-    flag = flag | mark(gap & any(name in block for name in OBSERVED[:2]), Flag.ASSUMED_INPUT)
-    return merged, ~gap & (block["not measured"] == 0), flag
+    fluxes = {name: sensors.at_height(block, quantities.measured(block, name), height) for name in OBSERVED}
+
+    def gaps() -> Array:
+        return np.isnan(fluxes["friction_velocity"] + fluxes["sensible_heat_flux"])
+
+    measured = ~gaps() & (block["not measured"] == 0)
+    flag = mark(gaps() & any(name in block for name in OBSERVED[:2]), Flag.ASSUMED_INPUT)
+    for i in range(count):
+        own = {name: block.get(f"{name} {i}", shared(np.nan)) for name in OBSERVED}
+        bits = np.nan_to_num(block.get(f"flag {i}", np.zeros(1))).astype(FLAG_DTYPE)
+        taken = gaps() & ~has(bits, FAILED)
+        fluxes = {name: fill(fluxes[name], np.where(taken, own[name], np.nan)) for name in OBSERVED}
+        flag = flag | bits * taken
+    if "latent_heat_flux" not in block:  # then its absence is no gap
+        fluxes["latent_heat_flux"] = fill(fluxes["latent_heat_flux"], 0.0)
+    return {**block, **fluxes}, measured, flag
 
 
 def _with_temperature(block: Block) -> tuple[Block, Array]:
@@ -74,7 +81,9 @@ class FootprintKernel:
 
     config: Configuration
     model: Model
-    fractions: tuple[float, ...] = ()
+    fractions: tuple[float, ...]
+    #: The number of sets of estimates in the block.
+    estimates: int
 
     def _flow(self, block: Block, sonic: Sonic) -> tuple[Flow, Array]:
         """The flow, and the flag of what it takes besides the fluxes."""
@@ -109,7 +118,7 @@ class FootprintKernel:
         return flow, flag | mark(low, Flag.IN_SUBLAYER)
 
     def __call__(self, block: Block) -> dict[str, Array]:
-        block, measured, flag = _with_estimates(as_alone(block))
+        block, measured, flag = _with_estimates(as_alone(block), self.estimates)
         block, bridged = _with_temperature(block)
         sonic = read_sonic(block, self.config)
         flow, of_flow = self._flow(block, sonic)
@@ -128,12 +137,13 @@ class FootprintKernel:
         return {**results, "measured": measured, "flag": np.where(failed, flag & FLAG_DTYPE(FAILED), flag)}
 
 
-def _estimate_inputs(call: Call, estimates: xr.Dataset) -> dict[str, Input]:
-    fluxes = estimated(call.ds, estimates, "the fluxes")
-    found = {f"estimated {name}": as_input(values.variable) for name, values in fluxes.items()}
-    if "flag" in estimates:
-        flag = on_records(call.ds, matched(call.ds, estimates, "the fluxes")["flag"], "The fluxes' flag")
-        found["estimated flag"] = as_input(flag.variable)
+def _estimate_inputs(ds: xr.Dataset, estimates: Sequence[xr.Dataset]) -> dict[str, Input]:
+    found = {}
+    for i, own in enumerate(estimates):
+        arrays = estimated(ds, own, "the fluxes")
+        if "flag" in own:
+            arrays["flag"] = on_records(ds, matched(ds, own, "the fluxes")["flag"], "The fluxes' flag")
+        found |= {f"{name} {i}": as_input(values.variable) for name, values in arrays.items()}
     return found
 
 
@@ -150,37 +160,34 @@ def _not_measured(call: Call, found: dict[str, Input]) -> Input:
 
 def _lacking(call: Call, fluxes: dict[str, Input]) -> Iterator[XmoError]:
     source = call.source
-    yield from (
-        absent(name) for name in OBSERVED[:2] if name not in source and f"estimated {name}" not in fluxes
-    )
+    yield from (absent(name) for name in OBSERVED[:2] if name not in source and f"{name} 0" not in fluxes)
     profile = (*quantities.WIND_INPUTS[:2], "roughness_length", "canopy_height")
     if call.config.surface.has_canopy and not any(name in source for name in profile):
         yield absent("wind_speed", fix=phrase("{}, or {}", *(Keyword(name, ...) for name in profile[::2])))
 
 
+def _origin(estimates: xr.Dataset) -> str:
+    if "calibration_from_network" in estimates.attrs:
+        return "the network's calibration"
+    return f"the {estimates.attrs['method']} method" if "method" in estimates.attrs else "the fluxes given"
+
+
 def _assumptions(
-    found: dict[str, Input], call: Call, model: Model, estimates: xr.Dataset | None
+    found: dict[str, Input], call: Call, model: Model, estimates: Sequence[xr.Dataset]
 ) -> list[Assumption]:
     assumed = provenance.observed_assumptions(found, call.config, "roughness_length")
-    if estimates is not None:
-        how = (
-            "the network's calibration"
-            if "calibration_from_network" in estimates.attrs
-            else "the fluxes given"
-        )
-        if "method" in estimates.attrs and "calibration_from_network" not in estimates.attrs:
-            how = f"the {estimates.attrs['method']} method"
-        assumed.append(Assumption("fluxes", f"u* and H by {how}, where they are not measured"))
+    if origins := ", or else ".join(map(_origin, estimates)):
+        assumed.append(Assumption("fluxes", f"u* and H, where they are not measured, by {origins}"))
     if model.prefers_roughness and "roughness_length" in found:
         assumed.append(Assumption("wind_speed", "the wind from roughness_length, where that is given"))
     return assumed + depth_assumptions(found) if model.needs_depth else assumed
 
 
 def plan_footprint(
-    call: Call, model: Model, estimates: xr.Dataset | None, fractions: Sequence[float]
+    call: Call, model: Model, estimates: Sequence[xr.Dataset], fractions: Sequence[float]
 ) -> Plan:
     """The plan of the distances. Without `fractions` it is that of a map, whose results are the `PARAMETERS`."""
-    source, fluxes = call.source, {} if estimates is None else _estimate_inputs(call, estimates)
+    source, fluxes = call.source, _estimate_inputs(call.ds, estimates)
     more = quantities.WIND_INPUTS if fractions else (*quantities.WIND_INPUTS, "crosswind_deviation")
     found = sonic_inputs(call, _DOING, more, list(_lacking(call, fluxes)), needed=())
     if model.needs_depth or not fractions:
@@ -205,7 +212,7 @@ def plan_footprint(
         assumed += [item for item in depth_assumptions(found) if item not in assumed]
     return Plan(
         "footprint",
-        FootprintKernel(call.config, model, tuple(fractions)),
+        FootprintKernel(call.config, model, tuple(fractions), len(estimates)),
         inputs={**found, **fluxes, "not measured": _not_measured(call, found)},
         results={**results, "flag": Result.named("flag")},
         source=source,
@@ -215,7 +222,7 @@ def plan_footprint(
             "inputs": provenance.sources(found),
         },
         assumptions=assumed,
-        papers=[model.source, *(() if estimates is None else sources(estimates.attrs))],
+        papers=[model.source, *(line for own in estimates for line in sources(own.attrs))],
         own_dims=frozenset(["fraction"]),
         coords={"fraction": ("fraction", list(fractions), {"long_name": "share of the flux"})}
         if fractions

@@ -167,15 +167,9 @@ def _variables(fitted: MastFit, confidence: float) -> Iterator[tuple[str, Any]]:
             long_name = what.format("what the thermometer reads above the mean of those fitted")
             yield OFFSET + suffix, ("height", values[count:], {"long_name": long_name, "units": "K"})
     yield "n", ((), fitted.records.size, {"long_name": "number of records fitted"})
-    for name, value in zip(("zeta_low", "zeta_high"), np.quantile(outcome.zeta, [0.01, 0.99]), strict=True):
-        yield (
-            name,
-            (
-                (),
-                value,
-                {"long_name": "z/L at the highest level that 1 % of the records exceed", "units": "1"},
-            ),
-        )
+    for end, percent in (("low", 1), ("high", 99)):
+        attrs = {"long_name": f"percentile {percent} of z/L at the highest level", "units": "1"}
+        yield f"zeta_{end}", ((), np.percentile(outcome.zeta, percent), attrs)
 
 
 def _held(outcome: Outcome) -> list[str]:

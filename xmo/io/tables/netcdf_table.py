@@ -14,6 +14,7 @@ from xmo.errors import Advice, XmoError, ignoring, phrase, require
 from xmo.io.tables.remote import RemotePath
 from xmo.io.tables.sources import Source, unreadable
 from xmo.io.tables.table import ColumnRequest, Columns, Table
+from xmo.io.tables.zarr_chunks import check_chunks
 from xmo.labelled import units
 from xmo.labelled.results import check_format
 from xmo.labelled.storage import open_netcdf
@@ -63,6 +64,8 @@ def opened(source: Source, decode_coords: bool = False) -> Iterator[xr.Dataset]:
 
 def open_zarr(path: Path | RemotePath, **options: object) -> xr.Dataset:
     """A Zarr store, with or without consolidated metadata."""
+    if isinstance(path, Path):
+        check_chunks(path)
     with ignoring(RuntimeWarning, ".*consolidated"):
         return xr.open_dataset(str(path), engine="zarr", **options)  # type: ignore[arg-type]
 

@@ -138,7 +138,7 @@ class FootprintKernel:
 
 
 def _estimate_inputs(ds: xr.Dataset, estimates: Sequence[xr.Dataset]) -> dict[str, Input]:
-    found = {}
+    found: dict[str, Input] = {}
     for i, own in enumerate(estimates):
         arrays = estimated(ds, own, "the fluxes")
         if "flag" in own:

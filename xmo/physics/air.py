@@ -18,6 +18,8 @@ STANDARD_PRESSURE = 101325.0
 STEFAN_BOLTZMANN = 5.670374419e-8
 VISCOSITY = 1.5e-5
 PRANDTL = 0.71
+#: What the temperature of a surface may be off by (K), as 5 W/m^2 in a pyrgeometer make it.
+RADIOMETER_ERROR = 1.0
 SUBLIMATION_HEAT = 2.834e6
 #: Moles of photosynthetically active photons in a joule of sunlight.
 PHOTONS_PER_JOULE = 2.1e-6
@@ -30,6 +32,12 @@ def saturation_vapor_pressure(temperature: Array, *, ice: bool = False) -> Array
     slope, pole = MAGNUS_ICE if ice else MAGNUS_WATER
     celsius = temperature - FREEZING
     return 611.2 * np.exp(slope * celsius / (pole + celsius))
+
+
+def saturation_in_moist_air(temperature: Array, pressure: Array) -> Array:
+    """Buck's (1981) vapour pressure over water, which COARE uses. The air raises it by 0.4 % at sea level."""
+    celsius = temperature - FREEZING
+    return (611.21 * 1.0007 + 611.21 * 3.46e-8 * pressure) * np.exp(17.502 * celsius / (240.97 + celsius))
 
 
 def specific_humidity_from_vapor_pressure(vapor_pressure: Array, pressure: Array) -> Array:
@@ -62,6 +70,13 @@ def heat_capacity(humidity: Array | None = None) -> Array | float:
     if humidity is None:
         return DRY_HEAT_CAPACITY
     return DRY_HEAT_CAPACITY + (VAPOR_HEAT_CAPACITY - DRY_HEAT_CAPACITY) * humidity
+
+
+def viscosity(temperature: Array, pressure: Array) -> Array:
+    """The kinematic viscosity: Andreas's (1989) polynomial for sea level, and inversely as the pressure."""
+    celsius = temperature - FREEZING
+    rise = celsius * (6.542e-3 + celsius * (8.301e-6 - 4.84e-9 * celsius))
+    return (1 + rise) * (1.326e-5 * STANDARD_PRESSURE) / pressure
 
 
 def vaporization_heat(temperature: Array) -> Array:

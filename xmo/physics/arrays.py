@@ -44,7 +44,7 @@ def first_known(*alternatives: Array | None) -> Array | None:
     return result
 
 
-def fill(values: Array | None, default: Array | float) -> Array:
+def fill(values: Array | None, default: Array | float | np.floating) -> Array:
     """`values`, with `default` where they are NaN or absent."""
     result = first_known(values, np.atleast_1d(default))
     assert result is not None

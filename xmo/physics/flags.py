@@ -32,6 +32,8 @@ class Flag(enum.IntFlag):
     IN_SUBLAYER = 256
     MULTIPLE_SOLUTIONS = 512
     IMPLAUSIBLE = 1024
+    DOUBTFUL_SURFACE = 2048
+    ASSUMED_SURFACE = 4096
     SUSPECT_SENSOR = 8192
 
 
@@ -49,7 +51,9 @@ MEANINGS = {
     Flag.OUTSIDE_VALIDITY: "outside the range that the scheme or model was made for",
     Flag.IN_SUBLAYER: "a sensor is in the roughness sublayer and no correction was applied",
     Flag.MULTIPLE_SOLUTIONS: "the equations have more than one solution",
-    Flag.IMPLAUSIBLE: "a flux is larger than the sun and the air could supply",
+    Flag.IMPLAUSIBLE: "a flux that the sun and the air could not supply, or a state that no air can have",
+    Flag.DOUBTFUL_SURFACE: "not the chosen surface: ice above melting, no snow, or water that may be frozen",
+    Flag.ASSUMED_SURFACE: "the temperature of snow or ice was not measured, but follows from its energy balance",
     Flag.SUSPECT_SENSOR: "the audit found a fault in a sensor that this record uses",
 }
 

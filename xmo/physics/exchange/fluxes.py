@@ -12,6 +12,7 @@ from xmo.physics.similarity.profile import sides
 from xmo.physics.solver import branches
 from xmo.physics.stability import richardson as richardson_number
 from xmo.physics.sublayer.harman2007 import CanopyProfile
+from xmo.physics.surface.geometry import Quantity
 
 
 def stability(exchange: Exchange) -> tuple[Array, Array, Array]:
@@ -50,6 +51,39 @@ def transfer(exchange: Exchange, density: Array, heat_capacity: Array | float) -
         "drag_coefficient": np.square(root_drag),
         "heat_transfer_coefficient": root_drag * root_heat,
         "aerodynamic_resistance": 1 / (root_heat * speed),
+    }
+
+
+def without_gusts(exchange: Exchange, values: Array) -> Array:
+    """The share of a wind or a stress that lies along the mean wind."""
+    return (
+        values
+        if exchange.problem.gustiness is None
+        else values * exchange.problem.wind.amount / exchange.wind
+    )
+
+
+def neutral_at_ten_metres(exchange: Exchange, friction_velocity: Array) -> dict[str, Array]:
+    """What the wind and the coefficients would be 10 m above d, in neutral air over the same roughness."""
+    surface, half = exchange.surface, exchange.problem.functions.unstable
+
+    def root(quantity: Quantity) -> Array:
+        """k/F, or NaN where 10 m is not above the roughness length."""
+        curve = half.momentum if quantity == "wind" else half.heat
+        length = surface.origin(quantity)
+        logarithm = np.log(surface.shifted_height(np.full(1, 10, length.dtype)) / length)
+        logarithm[logarithm <= 0] = np.nan
+        return surface.von_karman / curve.neutral / logarithm
+
+    drag, heat = root("wind"), root("heat")
+    transfer = drag * heat
+    return {
+        "neutral_wind_speed_10m": without_gusts(exchange, friction_velocity / drag),
+        "neutral_drag_coefficient_10m": np.square(drag),
+        "neutral_heat_transfer_coefficient_10m": transfer,
+        "neutral_vapor_transfer_coefficient_10m": transfer
+        if surface.roughness_vapor is None
+        else drag * root("vapor"),
     }
 
 

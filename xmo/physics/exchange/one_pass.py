@@ -9,13 +9,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xmo.physics.arrays import ALL, Array, PerRecord, arrays_of, count, put, shared, spread, take, transform
+from xmo.physics.arrays import (
+    ALL,
+    Array,
+    PerRecord,
+    arrays_of,
+    count,
+    put,
+    shared,
+    spread,
+    take,
+    transform,
+)
 from xmo.physics.exchange.problem import Problem
 from xmo.physics.flags import FLAG_DTYPE, Flag
 from xmo.physics.schemes.base import answer
 from xmo.physics.similarity.layer import Layer, Solution
 from xmo.physics.similarity.profile import integrate, sides
 from xmo.physics.surface.geometry import SLOWEST, TYPICAL, Surface
+from xmo.physics.surface.water import TYPICAL_SKIN, SkinState
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +41,7 @@ class State(PerRecord):
     wind: Array
     #: The buoyancy difference, or the buoyancy flux if that is given.
     buoyancy: Array
+    skin: SkinState | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,12 @@ def one_pass(problem: Problem, state: State, guess: Array | None) -> tuple[Pass,
     vapor_ratio = fitted.vapor_ratio(surface, solution)
 
     implied = state
+    if state.skin is not None:
+        conductance = k * friction_velocity / solution.heat
+        implied = replace(
+            implied, skin=problem.implied_skin(state.skin, friction_velocity, conductance, vapor_ratio)
+        )
+        fitted = problem.from_skin(implied.skin)
     if problem.buoyancy_flux is None:
         buoyancy_flux = -k * friction_velocity * state.buoyancy / solution.heat  # B = -u* b*, b* = k db/F_h
         implied = replace(
@@ -65,6 +84,8 @@ def one_pass(problem: Problem, state: State, guess: Array | None) -> tuple[Pass,
 
 def neutral_state(problem: Problem, surface: Surface, own_vapor: bool) -> State:
     """The state to start from. With `own_vapor`, humidity has another profile than heat."""
+    skin = None if problem.skin is None else TYPICAL_SKIN
+    problem = problem.from_skin(skin)
     vapor_ratio: Array | float = 1.0
     if own_vapor:
         heat = integrate(
@@ -82,7 +103,7 @@ def neutral_state(problem: Problem, surface: Surface, own_vapor: bool) -> State:
             surface.von_karman * wind / np.log(problem.wind.upper / surface.roughness), SLOWEST
         )
     state, size = (
-        State(friction_velocity=speed, temperature_scale=scale, wind=wind, buoyancy=buoyancy),
+        State(friction_velocity=speed, temperature_scale=scale, wind=wind, buoyancy=buoyancy, skin=skin),
         count(*arrays_of(problem)),
     )
     return transform(state, lambda values: spread(values, size))

@@ -14,6 +14,7 @@ from xmo.physics.similarity.profile import integrate
 from xmo.physics.surface import kb_inverse
 from xmo.physics.surface.geometry import Surface
 from xmo.physics.surface.gustiness import gusty_wind
+from xmo.physics.surface.water import CoolSkin, SkinState
 
 #: Ratios of integrated profiles have reached their limit at this zeta, which stands in for infinity.
 STRONGEST = 1e8
@@ -38,11 +39,16 @@ class Problem(PerRecord):
     scheme: Scheme
     functions: Functions
     second_root: bool = False
+    least_gust: float = 0.0
+    #: With a cool skin, the differences are from the water below it.
+    skin: CoolSkin | None = None
+    #: Whether the surface is water, with COARE's roughness and functions, for which `substitution` is made.
+    by_substitution: bool = False
 
     @property
     def is_coupled(self) -> bool:
         """Whether the roughness or the wind depends on the fluxes."""
-        return self.surface.depends_on_flow or self.gustiness is not None
+        return self.surface.depends_on_flow or self.gustiness is not None or self.skin is not None
 
     @property
     def is_fit(self) -> bool:
@@ -60,6 +66,30 @@ class Problem(PerRecord):
         at = (surface, self.reference(surface), self.functions, np.minimum(zeta, STRONGEST))
         vapor = self.vapor and self.vapor.fitted(*at)
         return replace(self, wind=self.wind.fitted(*at), heat=self.heat.fitted(*at), vapor=vapor)
+
+    def with_surface(self, warming: Array, moistening: Array) -> "Problem":
+        """The same, over a surface whose temperature and specific humidity are higher by these amounts."""
+        vapor = self.vapor and replace(self.vapor, amount=self.vapor.amount - moistening)
+        return replace(self, heat=replace(self.heat, amount=self.heat.amount - warming), vapor=vapor)
+
+    def from_skin(self, state: SkinState | None) -> "Problem":
+        """The same, with the differences from the top of the cool skin if there is one."""
+        if self.skin is None or state is None:
+            return self
+        warming = -state.cooling
+        return replace(self.with_surface(warming, self.skin.humidity_slope * warming), skin=None)
+
+    def implied_skin(
+        self, state: SkinState, friction_velocity: Array, conductance: Array, vapor_ratio: Array
+    ) -> SkinState:
+        """The cool skin under the fluxes that leave the skin `state`. Without a humidity, LE is zero."""
+        assert self.skin is not None
+        sensible = self.skin.heat_content * conductance * (-state.cooling - self.heat.amount)
+        latent = np.zeros(1, sensible.dtype)
+        if self.vapor is not None:
+            deficit = -self.skin.humidity_slope * state.cooling - self.vapor.amount
+            latent = fill(self.skin.latent_content * conductance * vapor_ratio * deficit, latent)
+        return self.skin.implied(state, friction_velocity, sensible, latent)
 
     def buoyancy(self, ratio: Array | float = 1.0) -> Array:
         """The buoyancy difference, with that of humidity scaled by `ratio`, F_h/F_q. Gaps in it count as dry."""
@@ -111,4 +141,6 @@ class Problem(PerRecord):
         """The wind difference, with the gusts that an upward buoyancy flux brings if they are asked for."""
         if self.gustiness is None:
             return self.wind.amount
-        return gusty_wind(self.wind.amount, buoyancy_flux, self.boundary_layer, self.gustiness)
+        return gusty_wind(
+            self.wind.amount, buoyancy_flux, self.boundary_layer, self.gustiness, self.least_gust
+        )

@@ -8,10 +8,12 @@ from xmo.physics.arrays import Array, PerRecord, put, take
 from xmo.physics.exchange import iteration
 from xmo.physics.exchange.one_pass import Pass, State, neutral_state, solve_layer
 from xmo.physics.exchange.problem import Problem
+from xmo.physics.exchange.substitution import substituted
 from xmo.physics.flags import Flag, has
 from xmo.physics.schemes.exact import Exact
 from xmo.physics.similarity.layer import Solution
 from xmo.physics.surface.geometry import TYPICAL, Surface
+from xmo.physics.surface.water import SkinState
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +25,8 @@ class Exchange(PerRecord):
     solution: Solution
     wind: Array
     vapor_ratio: Array
+    #: If there was a cool skin. The differences of `problem` are then from its top.
+    skin: SkinState | None = None
 
 
 def _has_own_vapor_profile(problem: Problem, surface: Surface) -> bool:
@@ -64,8 +68,41 @@ def _iterated(problem: Problem, neutral: State) -> Pass:
     return result
 
 
+def _from_neutral(problem: Problem, surface: Surface) -> Pass:
+    neutral = neutral_state(problem, surface, _has_own_vapor_profile(problem, surface))
+    result = iteration.blank(neutral)
+    # Few records change sides on the way, so most passes need not split theirs again.
+    for side in (neutral.buoyancy < 0, neutral.buoyancy >= 0):
+        if (index := np.flatnonzero(side & (neutral.wind > 0))).size:
+            put(result, index, _iterated(take(problem, index), take(neutral, index)))
+    return result
+
+
+def _exchange(problem: Problem, result: Pass) -> Exchange:
+    scales = result.state.friction_velocity, result.state.temperature_scale
+    surface, solution = problem.surface.in_flow(*scales), result.solution
+    if surface.depends_on_flow:
+        model = surface.heat_model or surface.cover
+        solution = solution.flagged(model.outside(surface.flow(*scales)), Flag.OUTSIDE_VALIDITY)
+    return Exchange(
+        problem=problem.from_skin(result.state.skin).fitted(surface, solution.zeta),
+        surface=surface,
+        solution=solution,
+        wind=result.state.wind,
+        vapor_ratio=result.vapor_ratio,
+        skin=result.state.skin,
+    )
+
+
+def from_skin(problem: Problem) -> Problem:
+    """The same with its differences from the surface itself. With a cool skin, that takes a solve."""
+    return problem if problem.skin is None else solve(problem).problem
+
+
 def solve(problem: Problem) -> Exchange:
     """The stability and the integrated profiles of every record."""
+    if problem.by_substitution:
+        return _exchange(problem, substituted(problem))
     surface = problem.surface.in_flow(*TYPICAL)
     problem = problem.fitted(surface, np.zeros(1))
     if is_direct(problem, surface):
@@ -78,20 +115,4 @@ def solve(problem: Problem) -> Exchange:
             problem=problem, surface=surface, solution=solution, wind=wind, vapor_ratio=np.ones(1)
         )
 
-    neutral = neutral_state(problem, surface, _has_own_vapor_profile(problem, surface))
-    result = iteration.blank(neutral)
-    # Few records change sides on the way, so most passes need not split theirs again.
-    for side in (neutral.buoyancy < 0, neutral.buoyancy >= 0):
-        if (index := np.flatnonzero(side & (neutral.wind > 0))).size:
-            put(result, index, _iterated(take(problem, index), take(neutral, index)))
-    scales = result.state.friction_velocity, result.state.temperature_scale
-    surface, solution = problem.surface.in_flow(*scales), result.solution
-    if surface.heat_model is not None:
-        solution = solution.flagged(surface.heat_model.outside(surface.flow(*scales)), Flag.OUTSIDE_VALIDITY)
-    return Exchange(
-        problem=problem.fitted(surface, solution.zeta),
-        surface=surface,
-        solution=solution,
-        wind=result.state.wind,
-        vapor_ratio=result.vapor_ratio,
-    )
+    return _exchange(problem, _from_neutral(problem, surface))

@@ -26,6 +26,7 @@ FunctionsName = Literal[
     "gryanik2020",
     "brutsaert1999",
     "coare",
+    "coare3.6",
 ]
 
 
@@ -130,6 +131,8 @@ FAMILIES = {family.name: family for family in (
     Functions("brutsaert1999", "Brutsaert (1999); Cheng and Brutsaert (2005) when stable", 0.40, _BRUTSAERT, _CHENG),
     Functions("coare", "Grachev et al. (2000), as in COARE; Beljaars and Holtslag (1991) when stable", 0.40,
               _COARE, _BELJAARS),
+    Functions("coare3.6", "Grachev et al. (2000); when stable, Holtslag and de Bruin (1988) for momentum and "
+              "Beljaars and Holtslag (1991) for heat", 0.40, _COARE, Half(_HOLTSLAG.momentum, _BELJAARS.heat)),
 )}
 # fmt: on
 DEFAULT_FAMILY = "beljaars1991"

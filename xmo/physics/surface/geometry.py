@@ -58,8 +58,10 @@ class Surface(PerRecord):
 
     def flow(self, friction_velocity: Array, temperature_scale: Array) -> Flow:
         speed = np.maximum(friction_velocity, SLOWEST)
-        z0m = self.cover.momentum(self.roughness, speed)
-        return Flow(speed, temperature_scale, z0m, self.canopy, self.leaf_area)
+        z0m = self.roughness
+        if np.isnan(z0m).any():
+            z0m = fill(z0m, self.cover.momentum(speed))
+        return Flow(speed, temperature_scale, z0m, self.canopy, self.leaf_area, self.cover.viscosity)
 
     def in_flow(self, friction_velocity: Array, temperature_scale: Array) -> "Surface":
         """The same with z0m, z0h and z0q for this flow. Given values take precedence over models."""

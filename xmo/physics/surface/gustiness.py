@@ -8,7 +8,15 @@ from xmo.physics.arrays import Array
 LEAST_WIND = 0.1
 
 
-def gusty_wind(wind: Array, buoyancy_flux: Array, boundary_layer_height: Array, coefficient: float) -> Array:
-    """sqrt(U^2 + (beta w*)^2), with w* = (zi B)^(1/3) for an upward buoyancy flux B, and else 0."""
-    gust = coefficient * np.cbrt(np.maximum(buoyancy_flux, 0) * boundary_layer_height)
-    return np.maximum(np.sqrt(np.square(wind) + np.square(gust)), LEAST_WIND)
+def gusty_wind(
+    wind: Array, buoyancy_flux: Array, boundary_layer_height: Array, coefficient: float, least: float = 0.0
+) -> Array:
+    """sqrt(U^2 + (beta w*)^2), with w* = (zi B)^(1/3) for an upward buoyancy flux B, and else 0.
+
+    The gusts, beta w*, are no weaker than `least`.
+    """
+    gust = coefficient * np.cbrt(
+        np.maximum(buoyancy_flux * boundary_layer_height, (least / coefficient) ** 3)
+    )
+    wind = np.sqrt(np.square(wind) + np.square(gust))
+    return wind if least >= LEAST_WIND else np.maximum(wind, LEAST_WIND)

@@ -24,6 +24,8 @@ class Flow:
         u*, theta* and z0m.
     canopy_height, leaf_area_index
         NaN where they are not known.
+    viscosity
+        Of the air. It follows temperature and pressure over lakes, snow, glaciers and COARE's sea.
     """
 
     friction_velocity: Array
@@ -31,11 +33,12 @@ class Flow:
     roughness_length: Array
     canopy_height: Array
     leaf_area_index: Array
+    viscosity: Array | float = VISCOSITY
 
     @property
     def reynolds(self) -> Array:
         """The roughness Reynolds number, u* z0m/nu."""
-        return self.friction_velocity * self.roughness_length / VISCOSITY
+        return self.friction_velocity * self.roughness_length / self.viscosity
 
 
 class HeatRoughness:
@@ -191,6 +194,18 @@ class Andreas1987(HeatRoughness):
 
 
 @dataclass(frozen=True)
+class Smeets2008(HeatRoughness):
+    """ln(z0h/z0m) = 1.5 - 0.2 ln Re - 0.11 (ln Re)^2, for hummocky ice with a z0m above 1 mm."""
+
+    name = "smeets2008"
+    source = "Smeets and van den Broeke (2008)"
+
+    def heat(self, flow: Flow) -> Array:
+        x = np.maximum(np.log(flow.reynolds), -0.2 / 0.22)  # in smooth flow, the parabola stays at its top
+        return x * (0.2 + 0.11 * x) - 1.5
+
+
+@dataclass(frozen=True)
 class Su2001(HeatRoughness):
     """The SEBS form: canopy, soil and their interaction, weighted by the cover 1 - exp(-LAI/2).
 
@@ -223,9 +238,20 @@ KbName = Literal[
     "thom1972",
     "yang2008",
     "andreas1987",
+    "smeets2008",
     "su2001",
 ]
-_ALL = (Zilitinkevich1995, Chen2009, Brutsaert1982, Kanda2007, Thom1972, Yang2008, Andreas1987, Su2001)
+_ALL = (
+    Zilitinkevich1995,
+    Chen2009,
+    Brutsaert1982,
+    Kanda2007,
+    Thom1972,
+    Yang2008,
+    Andreas1987,
+    Smeets2008,
+    Su2001,
+)
 MODELS: dict[str, HeatRoughness] = {model.name: model for model in (kind() for kind in _ALL)}
 CONSTANTS = {"z0m/10": log(10)}
 

@@ -71,6 +71,8 @@ def test_the_table_has_every_paper_that_a_source_names_and_no_other(tower):
         *citing.OF_VARIABLES.values(),
         *(classes.source for classes in CLASSES.values()),
         boundary_layer.CROSSWIND_SOURCE,
+        *(tower.mo.fluxes(surface=surface).attrs["references"] for surface in ("snow", "glacier")),
+        tower.mo.fluxes(surface="lake", water_temperature="9 degC", rain_rate="1 mm/h").attrs["references"],
         *(citing.PLUMBER, CREDIT, tower.attrs["references"]),
     ]
     assert "the form of Garratt (1978), with the site's own strength and depth" in written

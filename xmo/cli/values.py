@@ -19,6 +19,12 @@ def number(text: str) -> float:
     return float(text)
 
 
+def yes_or_no(text: str) -> bool:
+    if text not in ("yes", "no"):
+        raise ValueError("yes or no")
+    return text == "yes"
+
+
 def whole(least: int, most: float = math.inf) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if not re.fullmatch(r"\d{1,18}", text.strip()) or not least <= int(text) <= most:

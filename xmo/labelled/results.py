@@ -68,6 +68,17 @@ LABELS = {
     "aerodynamic_resistance": Label(
         "s/m", "resistance to heat transfer across the layer", "aerodynamic_resistance"
     ),
+    "skin_temperature": Label("K", "temperature of the surface itself, from which the fluxes start"),
+    "wind_stress": Label("N/m^2", "stress along the mean wind: rho u*^2 without the share of the gusts"),
+    "rain_heat_flux": Label("W/m^2", "heat that rain takes from the water"),
+    "neutral_wind_speed_10m": Label(
+        "m/s", "wind at 10 m that gives the same u* in neutral air, without gusts"
+    ),
+    "neutral_drag_coefficient_10m": Label("1", "drag coefficient at 10 m in neutral air"),
+    "neutral_heat_transfer_coefficient_10m": Label("1", "heat transfer coefficient at 10 m in neutral air"),
+    "neutral_vapor_transfer_coefficient_10m": Label(
+        "1", "vapour transfer coefficient at 10 m in neutral air"
+    ),
     "max_downward_heat_flux": Label(
         "W/m^2", "magnitude of the largest downward heat flux that the wind sustains"
     ),

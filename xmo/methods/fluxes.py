@@ -12,20 +12,23 @@ from xmo.methods.configuration import FROM_ENERGY, Configuration
 from xmo.methods.implausible import energy_inputs, implausible
 from xmo.methods.label.plan import Plan, Result
 from xmo.methods.latent import latent_heat_flux
+from xmo.methods.read import quantities
 from xmo.methods.read.records import Records, read_records
 from xmo.methods.resolve import required
 from xmo.methods.resolve.call import Call
 from xmo.physics import air
-from xmo.physics.arrays import Array
+from xmo.physics.arrays import Array, shared
 from xmo.physics.exchange import fluxes
 from xmo.physics.exchange.problem import STRONGEST
-from xmo.physics.exchange.solve import Exchange, solve
+from xmo.physics.exchange.solve import Exchange, from_skin, solve
 from xmo.physics.flags import FAILED, Flag, has, mark
 from xmo.physics.stability import stability_class
+from xmo.physics.surface import water
 
 STABILITY = ("zeta", "obukhov_length", "stability_class", "flag")
 _SCALES = ("momentum_flux", "temperature_scale", "obukhov_length", "zeta", "richardson")
 _COEFFICIENTS = ("drag_coefficient", "heat_transfer_coefficient", "aerodynamic_resistance")
+_NEUTRAL = ("neutral_wind_speed_10m", "neutral_drag_coefficient_10m", "neutral_heat_transfer_coefficient_10m")
 _RESIDUALS = ("wind_residual", "temperature_residual")
 
 
@@ -34,7 +37,7 @@ class RichardsonKernel:
     config: Configuration
 
     def __call__(self, block: Block) -> dict[str, Array]:
-        problem = read_records(block, self.config, needs_roughness=False).problem
+        problem = from_skin(read_records(block, self.config, needs_roughness=False).problem)
         return {"richardson": fluxes.richardson(problem, problem.wind.amount)}
 
 
@@ -77,6 +80,8 @@ class FluxKernel:
         # A record that was left out has NaN for its integrated profiles, and so in all that follows from those.
         for name in results if (failed & ~unread).any() else results.keys() & _RESIDUALS:
             results[name] = np.where(failed, np.nan, results[name])
+        for name, values in self._of_surface(records, solved, results).items():
+            results[name] = np.where(failed, np.nan, values) if failed.any() else values
         if (beyond := implausible(records, results, not self.config.surface.stores_heat)).any():
             flag = flag | mark(beyond, Flag.IMPLAUSIBLE)
         if "max_downward_heat_flux" in self.names:
@@ -99,6 +104,22 @@ class FluxKernel:
                 results[name] = np.zeros(1) if fitted.residual is None else fitted.residual
         return results
 
+    def _of_surface(self, records: Records, solved: Exchange, results: dict[str, Array]) -> dict[str, Array]:
+        """Those of the results of water, snow and ice that are asked for."""
+        found: dict[str, Array] = {}
+        temperature = records.source_temperature
+        if _NEUTRAL[0] in self.names:
+            found |= fluxes.neutral_at_ten_metres(solved, results["friction_velocity"])
+        if "skin_temperature" in self.names:
+            found["skin_temperature"] = (
+                temperature if solved.skin is None else temperature - solved.skin.cooling
+            )
+        if "wind_stress" in self.names:
+            found["wind_stress"] = fluxes.without_gusts(solved, results["momentum_flux"])
+        if "rain_heat_flux" in self.names:
+            found["rain_heat_flux"] = _rain_heat_flux(records, solved, found["skin_temperature"])
+        return found
+
     def _scalar(self, records: Records, solved: Exchange, results: dict[str, Array]) -> Array:
         assert records.scalar is not None
         problem, surface = solved.problem, solved.surface
@@ -109,21 +130,42 @@ class FluxKernel:
         return density * fluxes.scalar_flux(scalar, ratio, results["aerodynamic_resistance"])
 
 
+def _rain_heat_flux(records: Records, solved: Exchange, skin_temperature: Array) -> Array:
+    if (vapor := solved.problem.vapor) is None:  # at a site of an archive that has no hygrometer
+        return shared(np.nan)
+    return water.rain_heat_flux(
+        quantities.measured(records.energy, "rain_rate"),
+        air_temperature=records.temperature,
+        humidity=vapor.top,
+        temperature_deficit=skin_temperature - records.temperature,
+        humidity_deficit=-vapor.amount,
+    )
+
+
 def _plan(
     call: Call, found: dict[str, Input], name: str, kernel: FluxKernel, results: dict[str, Result]
 ) -> Plan:
     return replace(Plan.of(call, found, name, kernel, results), inputs=found | energy_inputs(call, found))
 
 
+def _result_names(found: dict[str, Input], config: Configuration) -> list[str]:
+    names, moist = ["friction_velocity", "sensible_heat_flux"], required.has_vapor(found, config)
+    if moist or config.latent in FROM_ENERGY:
+        names.append("latent_heat_flux")
+    names += [*_SCALES, *_COEFFICIENTS, *config.method.results]
+    if config.method.takes_surface_temperature:
+        names += config.surface.results
+    if moist and "rain_rate" in found:
+        names.append("rain_heat_flux")
+    if config.neutral:
+        names += [*_NEUTRAL, "neutral_vapor_transfer_coefficient_10m"] if moist else _NEUTRAL
+    return names
+
+
 def plan_fluxes(call: Call) -> Plan:
     """`ds.mo.fluxes`, but for `calibration` and `uncertainty`."""
     config, found = call.config, required.collect(call, "fluxes")
-    names = ["friction_velocity", "sensible_heat_flux"]
-    if config.latent in FROM_ENERGY or required.has_vapor(found, config):
-        names.append("latent_heat_flux")
-    results = {
-        name: Result.named(name) for name in (*names, *_SCALES, *_COEFFICIENTS, *config.method.results)
-    }
+    results = {name: Result.named(name) for name in _result_names(found, config)}
     if config.method.given_flux:
         results["sensible_heat_flux"] = Result.named("sensible_heat_flux", "input")
     molar = "scalar" in found and found["scalar"].term.kind == units.MOLE_RATIO

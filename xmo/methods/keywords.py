@@ -71,8 +71,12 @@ class FluxKeywords(PlainKeywords, total=False):
         "rule's name.", spelling="LENGTH", applies=lambda config: config.surface.has_canopy)]
     element_spacing: Annotated[Value, Option(
         "The distance between trees or houses, for some rules of the sublayer's height.", spelling="LENGTH")]
-    gustiness: Annotated[bool | float, Option(
-        "Add convective gusts to the wind, with this coefficient, such as 1.2.", default=False, spelling="NUMBER")]
+    gustiness: Annotated[bool | float | None, Option(
+        "Add convective gusts to the wind, with this coefficient. It is 1.2 for coare3.6 and lake, and else 0.",
+        spelling="NUMBER")]
+    neutral: Annotated[bool | None, Option(
+        "Whether to give the wind and the coefficients at 10 m in neutral air. By default, all surfaces but land do.",
+        Scope.SOLUTION, spelling="yes|no", applies=lambda config: config.from_surface)]
     height_convention: Annotated[Literal["z", "z+z0m"], Option(
         "Whether z0m is added to all heights, as in ECMWF's model.", default="z")]
     von_karman: Annotated[float | None, Option(
@@ -129,7 +133,5 @@ def not_default(keywords: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: value
         for name, value in keywords.items()
-        if value is not None
-        and value is not False
-        and not (isinstance(value, str) and DEFAULTS.get(name) == value)
+        if value is not None and not (isinstance(value, str) and DEFAULTS.get(name) == value)
     }

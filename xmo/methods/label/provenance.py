@@ -15,8 +15,8 @@ from xmo.labelled.inputs import Input
 from xmo.labelled.results import Assumption
 from xmo.labelled.vocabulary import HUMIDITY
 from xmo.literature.citing import OF_LATENT
-from xmo.methods.configuration import Configuration, described
-from xmo.methods.read import quantities, records
+from xmo.methods.configuration import FROM_ENERGY, Configuration, described
+from xmo.methods.read import quantities
 from xmo.methods.resolve import required
 from xmo.physics.sublayer.depth import TOP_SOURCES
 from xmo.physics.sublayer.harman2007 import HarmanFinnigan
@@ -113,7 +113,7 @@ def _radiation_assumptions(found: Mapping[str, Input], config: Configuration) ->
         text = f"{name.replace('_', ' ')} from {origin}"
         return Assumption(name, f"{text} where none is given" if name in found else text)
 
-    if "shortwave_out" in found:
+    if "shortwave_out" in found and (config.surface.has_canopy or config.latent in FROM_ENERGY):
         yield derived("net_radiation", "its four parts")
     if "longwave_out" in found and config.method.takes_surface_temperature:
         yield derived("surface_temperature", "longwave_out")
@@ -130,14 +130,14 @@ def assumptions(found: Mapping[str, Input], config: Configuration) -> Iterator[A
     yield from _ground_assumptions(found, config)
     moist, saturation = required.has_vapor(found, config), config.surface.saturation
     yield Assumption("buoyancy", "buoyancy from heat and humidity" if moist else "buoyancy from heat alone")
-    if moist and config.from_surface and saturation is not None:
+    if moist and config.from_surface and saturation is not None and "salinity" not in found:
         text = f"relative humidity at the surface, where not given: {saturation:.0%}"
         yield Assumption("surface_relative_humidity", text)
     if moist and config.latent == "auto" and saturation is None:
         yield Assumption("latent", "sublimation below 0 degC, and evaporation above")
     if config.gustiness is not None and "boundary_layer_height" not in found:
         yield Assumption(
-            "boundary_layer_height", f"boundary_layer_height = {records.DEFAULT_BOUNDARY_LAYER:g} m"
+            "boundary_layer_height", f"boundary_layer_height = {config.surface.boundary_layer:g} m"
         )
     if not config.from_surface and not found.keys() >= {"wind_height", "temperature_height"}:
         text = f"where no heights are listed, {config.method.takes} levels above the canopy that have a value"

@@ -29,6 +29,8 @@ _OPTIONAL = (
     "ground_heat_flux",
     *("air_pressure", "longwave_in", "latent_heat_flux", "roughness_length_heat", "kb_inverse"),
     *("surface_specific_humidity", "surface_relative_humidity", "canopy_height", "displacement_height"),
+    *("water_temperature", "salinity", "shortwave_in", "rain_rate", "snow_depth"),
+    *("surface_current", "eastward_current", "northward_current"),
 )
 _FACTS = [(name, ABSENT_AT) for name in _OPTIONAL] + [(name, SINGLE_LEVEL_AT) for name in _HEIGHT_OF]
 

@@ -16,6 +16,9 @@ from xmo.labelled.vocabulary import HUMIDITY, TERMS
 from xmo.physics import air
 from xmo.physics.arrays import Array, fill, first_known, shared
 
+#: The saturation vapour pressure over water, from the temperature and the pressure.
+Saturation = Callable[[Array, Array], Array]
+
 DEFAULT_EMISSIVITY = 0.98
 WIND_INPUTS = ("wind_speed", "eastward_wind", "northward_wind")
 PRESSURE_INPUTS = ("air_pressure", "elevation")
@@ -74,11 +77,18 @@ def pressure(block: Block) -> tuple[Array, Array]:
     return fill(measured, usual), np.zeros(1, bool) if measured is None else np.isnan(measured)
 
 
-def humidity(block: Block, temperature: Array, pressure: Array) -> Array | None:
+def magnus(temperature: Array, pressure: Array) -> Array:
+    return air.saturation_vapor_pressure(temperature)
+
+
+def humidity(block: Block, temperature: Array, pressure: Array, formula: Saturation = magnus) -> Array | None:
     """Specific humidity from the first of its six forms that each record has; None if the block has none."""
     if not any(name in block for name in HUMIDITY):
         return None
-    saturation = air.saturation_vapor_pressure
+
+    def saturation(temperature: Array) -> Array:
+        return formula(temperature, pressure)
+
     vapor = first_known(
         derived("vapor_pressure", lambda h: h * saturation(temperature), checked(block, "relative_humidity")),
         checked(block, "vapor_pressure"),
@@ -126,19 +136,17 @@ def surface_temperature(block: Block) -> tuple[Array, Array]:
 
 
 def surface_humidity(
-    block: Block, temperature: Array, pressure: Array, ice: Array, default: float | None
+    block: Block, temperature: Array, pressure: Array, ice: Array, default: Array | None, formula: Saturation
 ) -> Array | None:
     """Specific humidity at the surface. A relative one, and `default`, are over ice where `ice` holds."""
 
     def from_relative(relative: Array) -> Array:
-        saturation = air.saturation_vapor_pressure(temperature)
+        saturation = formula(temperature, pressure)
         if ice.any():
             saturation = np.where(ice, air.saturation_vapor_pressure(temperature, ice=True), saturation)
         return air.specific_humidity_from_vapor_pressure(relative * saturation, pressure)
 
-    relative = first_known(
-        checked(block, "surface_relative_humidity"), None if default is None else shared(default)
-    )
+    relative = first_known(checked(block, "surface_relative_humidity"), default)
     name = "surface_specific_humidity"
     return first_known(checked(block, name), derived(name, from_relative, relative))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from xmo.labelled.blockwise import Block
 from xmo.labelled.vocabulary import HUMIDITY
-from xmo.methods.configuration import Configuration
+from xmo.methods.configuration import Air, Configuration
 from xmo.methods.read import quantities, sensors
 from xmo.methods.read.faults import Faults
 from xmo.methods.read.layout import as_alone
@@ -20,7 +20,6 @@ from xmo.physics.flags import Flag
 from xmo.physics.surface.fitted_evaporation import Vegetation
 from xmo.physics.surface.geometry import TYPICAL, Quantity, Surface
 
-DEFAULT_BOUNDARY_LAYER = 1000.0
 #: A wind, or a difference in wind, below this (m/s) is rounding error.
 CALM = 1e-6
 #: The name in a block of an LE that a calibration has estimated. It serves where no other is had.
@@ -31,6 +30,7 @@ _ENERGY = (
     *quantities.RADIATION_PARTS,
     "ground_heat_flux",
     "ppfd",
+    "rain_rate",
     "surface_conductance",
     *(item.name for item in fields(Vegetation)),
 )
@@ -109,7 +109,9 @@ def _check(reading: Reading, surface: Surface, faults: Faults, *, required: bool
         faults.add(Flag.IN_SUBLAYER, lowest < surface.sublayer_top)
 
 
-def humidity_on_levels(block: Block, thermometer: Reading, pressure: Array) -> Array | None:
+def humidity_on_levels(
+    block: Block, thermometer: Reading, pressure: Array, formula: quantities.Saturation = quantities.magnus
+) -> Array | None:
     """The specific humidity of each level, if the block has a profile of any humidity."""
     profiles = {name: block[name] for name in HUMIDITY if name in block and block[name].ndim == 2}
     if not profiles:
@@ -118,7 +120,9 @@ def humidity_on_levels(block: Block, thermometer: Reading, pressure: Array) -> A
     pressure = air.pressure_above(pressure, thermometer.value, block["height"] - thermometer.height)
     temperature = quantities.known(block, "air_temperature")
     analyser = {name: profiles.pop(name) for name in profiles.keys() & {"vapor_mole_fraction"}}
-    by_probes, by_analyser = (quantities.humidity(own, temperature, pressure) for own in (profiles, analyser))
+    by_probes, by_analyser = (
+        quantities.humidity(own, temperature, pressure, formula) for own in (profiles, analyser)
+    )
     if by_probes is None or by_analyser is None:
         return by_analyser if by_probes is None else by_probes
     # The two kinds of instrument disagree by more than a gradient, so a record takes the one with more levels.
@@ -131,9 +135,10 @@ def _hygrometer(
 ) -> Reading | None:
     """The humidity of a profile, and where that has none, of a single sensor."""
     singles = {name: values for name, values in block.items() if values.ndim == 1}
-    values = quantities.humidity(singles, thermometer.value, pressure)
+    formula = config.surface.saturation_vapor_pressure
+    values = quantities.humidity(singles, thermometer.value, pressure, formula)
     single = None if values is None else sensors.one(block, "humidity", values)
-    if (values := humidity_on_levels(block, thermometer, pressure)) is None:
+    if (values := humidity_on_levels(block, thermometer, pressure, formula)) is None:
         return single
     reading = sensors.read(block, "humidity", values, surface, config.method)
     if single is None:
@@ -153,6 +158,8 @@ def _wind(
     reading = sensors.read(block, "wind", quantities.wind_speed(block), surface, config.method)
     _check(reading, surface, faults)
     wind = _difference("wind", reading, surface, None)
+    if config.method.takes_surface_temperature:
+        wind = replace(wind, amount=config.surface.relative_wind(block, reading.value, reading.height))
     if reading.values is not None:
         spread = np.fmax.reduce(reading.values) - np.fmin.reduce(reading.values)
         faults.add(Flag.CALM, (spread < CALM) & ~np.isnan(reading.value))
@@ -175,9 +182,13 @@ def _heat(
     """The difference in potential temperature, and the temperature at the bottom of the layer."""
     bottom = thermometer.value if thermometer.lower_value is None else thermometer.lower_value
     if config.method.takes_surface_temperature:
-        bottom, bridged = quantities.surface_temperature(block)
+        measured, bridged = quantities.surface_temperature(block)
+        bottom = config.surface.temperature(block, config, measured)
         faults.require(bottom)
         faults.add(Flag.ASSUMED_INPUT, bridged)
+        if not config.surface.temperature_inputs:
+            faults.add(Flag.ASSUMED_SURFACE, np.isnan(measured))
+        faults.add(Flag.DOUBTFUL_SURFACE, config.surface.is_doubtful(block, bottom, thermometer.value))
     heat = _difference("heat", thermometer, surface, bottom)
     if heat.lower is None and (surface.roughness_heat is not None or surface.kb_inverse is not None):
         typical = surface.in_flow(*TYPICAL)
@@ -217,11 +228,7 @@ def read_records(block: Block, config: Configuration, *, needs_roughness: bool =
     block, faults = as_alone(block, () if config.from_surface else ["air_temperature"]), Faults()
     surface = read_surface(block, config, faults)
     anemometer, wind = _wind(block, config, surface, faults)
-    if (
-        needs_roughness
-        and (wind.lower is None or config.shifted)
-        and not config.surface.cover.depends_on_flow
-    ):
+    if needs_roughness and (wind.lower is None or config.shifted) and not config.surface.cover.sets_roughness:
         faults.require(surface.roughness)
 
     thermometer = sensors.read(
@@ -243,12 +250,16 @@ def read_records(block: Block, config: Configuration, *, needs_roughness: bool =
     if hygrometer is not None:
         wet = None
         if config.method.takes_surface_temperature:
-            wet = quantities.surface_humidity(block, bottom, pressure, ice, config.surface.saturation)
+            relative, formula = (
+                config.surface.relative_humidity(block),
+                config.surface.saturation_vapor_pressure,
+            )
+            wet = quantities.surface_humidity(block, bottom, pressure, ice, relative, formula)
         vapor = _vapor(hygrometer, wet, surface, faults)
     humidity, per_kelvin = _dry_in_gaps(hygrometer), air.heat_buoyancy(thermometer.value)
     density, heat_capacity = air.density(thermometer.value, pressure, humidity), air.heat_capacity(humidity)
 
-    buoyancy_flux, boundary_layer = None, shared(DEFAULT_BOUNDARY_LAYER)
+    buoyancy_flux, boundary_layer = None, shared(config.surface.boundary_layer)
     if config.method.given_flux:
         given = sensors.at_height(block, quantities.known(block, "sensible_heat_flux"), anemometer.height)
         faults.require(given)
@@ -256,24 +267,29 @@ def read_records(block: Block, config: Configuration, *, needs_roughness: bool =
     if config.gustiness is not None:
         boundary_layer = fill(quantities.checked(block, "boundary_layer_height"), boundary_layer)
         faults.require(boundary_layer)
+    for name in block.keys() & config.surface.bridged:
+        faults.add(Flag.ASSUMED_INPUT, np.isnan(quantities.measured(block, name)))
     scalar = _scalar(block, config, surface, faults) if "scalar" in block else None
 
-    flag = faults.flag
+    problem = Problem(
+        surface=surface,
+        wind=wind,
+        heat=heat,
+        vapor=vapor,
+        per_kelvin=per_kelvin,
+        per_humidity=None if vapor is None or humidity is None else air.vapor_buoyancy(humidity),
+        buoyancy_flux=buoyancy_flux,
+        gustiness=config.gustiness,
+        least_gust=config.surface.least_gust,
+        boundary_layer=boundary_layer,
+        scheme=config.scheme,
+        functions=config.functions,
+        second_root=config.second_root,
+    )
+    above = Air(thermometer.value, pressure, density, heat_capacity, surface_temperature=bottom)
+    problem, flag = config.surface.completed(problem, block, config, above), faults.flag
     return Records(
-        problem=Problem(
-            surface=surface,
-            wind=_left_out(wind, flags.has(flag, flags.FAILED)),
-            heat=heat,
-            vapor=vapor,
-            per_kelvin=per_kelvin,
-            per_humidity=None if vapor is None or humidity is None else air.vapor_buoyancy(humidity),
-            buoyancy_flux=buoyancy_flux,
-            gustiness=config.gustiness,
-            boundary_layer=boundary_layer,
-            scheme=config.scheme,
-            functions=config.functions,
-            second_root=config.second_root,
-        ),
+        problem=replace(problem, wind=_left_out(wind, flags.has(flag, flags.FAILED))),
         flag=flag,
         anemometer=anemometer,
         thermometer=thermometer,

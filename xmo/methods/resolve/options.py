@@ -86,9 +86,13 @@ def given_inputs(keywords: Mapping[str, Any], variables: Container[Any]) -> Give
     return Given(data, _heat_model(data, variables), _top(data, variables))
 
 
-def _functions(scheme: Scheme, given: Any) -> Functions:
+def _functions(scheme: Scheme, surface: SurfaceType, given: Any) -> Functions:
     if given is None:
-        return scheme.functions or FAMILIES[DEFAULT_FAMILY]
+        own, usual = surface.functions, FAMILIES[DEFAULT_FAMILY]
+        # A scheme that was published with its own functions keeps them.
+        if own is not None and scheme.functions is usual and type(scheme).check is Scheme.check:
+            return own
+        return scheme.functions or usual
     if scheme.functions is None:
         raise XmoError("{scheme=} has no universal functions. Leave {functions=} out.", scheme=scheme.name)
     family = own_functions.functions(given)
@@ -128,6 +132,10 @@ def _conflict(config: Configuration, keywords: Mapping[str, Any]) -> str | None:
     if isinstance(correction, HarmanFinnigan) and not scheme.solves_sublayer:
         text = "{rsl=} changes d and z0 with stability, which {scheme=} cannot follow. Use {} or 'iterative', or {}."
         return say(text, Keyword("scheme", "exact"), Keyword("rsl", DeRidder2010.name), rsl=correction.name)
+    if isinstance(correction, HarmanFinnigan) and config.neutral:
+        return say(
+            "{rsl=} has no roughness length for {neutral=} to start from. Leave one out.", rsl=correction.name
+        )
     if config.second_root and not method.given_flux:
         return say(
             "{branch=} chooses among the roots of {method=}. Leave it out for other methods.", method="flux"
@@ -163,31 +171,44 @@ def configure(keywords: Mapping[str, Any], given: Given) -> Configuration:
     """The options among a call's keywords."""
     options = DEFAULTS | dict(keywords)
     scheme = _named("scheme", options["scheme"], SCHEMES, Scheme)
-    functions = _functions(scheme, options["functions"])
+    surface = _named("surface", options["surface"], SURFACES, SurfaceType)
+    functions = _functions(scheme, surface, options["functions"])
     for name in ("method", "latent", "branch", "height_convention"):
         check_choice(name, options[name], choices(name))
 
     def number(name: str, low: float, high: float) -> float | None:
         return None if options[name] is None else check_number(Keyword(name), options[name], low, high)
 
-    rsl, gusts = options["rsl"], options["gustiness"]
+    method, rsl, gusts, neutral = (
+        METHODS[options["method"]],
+        options["rsl"],
+        options["gustiness"],
+        options["neutral"],
+    )
+    if gusts is None:
+        gustiness = surface.gustiness if method.from_surface else None
+    else:
+        gustiness = (float(gusts) if isinstance(gusts, bool) else number("gustiness", 0, 5)) or None
+    if neutral is not None:
+        check_choice("neutral", neutral, (True, False))
     config = Configuration(
-        method=METHODS[options["method"]],
+        method=method,
         scheme=scheme,
         functions=functions,
         von_karman=number("von_karman", 0.2, 0.6) or float(functions.von_karman),
         correction=None if rsl is None else _named("rsl", rsl, CORRECTIONS, Sublayer, HarmanFinnigan),
-        surface=_named("surface", options["surface"], SURFACES, SurfaceType),
+        surface=surface,
         roughness=_named(
             "roughness", keywords.get("roughness", "proportional"), CANOPY_MODELS, CanopyRoughness
         ),
         heat_model=given.heat_model,
         top=given.top,
-        gustiness=1.0 if gusts is True else number("gustiness", 0, 5) if gusts else None,
+        gustiness=gustiness,
         shifted=options["height_convention"] == "z+z0m",
         latent=options["latent"],
         second_root=options["branch"] == "more_stable",
         schmidt=number("schmidt_number", 0.1, 1e7),
+        neutral=method.from_surface and (not surface.has_canopy if neutral is None else neutral),
     )
     _refuse_combinations(config, keywords)
     return config

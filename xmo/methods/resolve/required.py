@@ -7,7 +7,7 @@ import numpy as np
 from xmo.errors import Advice, Keyword, Message, XmoError, phrase, warn
 from xmo.labelled.inputs import Input, Inputs, absent
 from xmo.labelled.vocabulary import HUMIDITY, SENSOR_HEIGHTS
-from xmo.methods.configuration import FROM_ENERGY, FROM_HUMIDITY, Configuration
+from xmo.methods.configuration import FROM_ENERGY, FROM_HUMIDITY, Configuration, SurfaceType
 from xmo.methods.read import quantities
 from xmo.methods.read.layout import is_everywhere, layout_input
 from xmo.methods.read.own_functions import without_offsets
@@ -83,7 +83,10 @@ def _names(inputs: Inputs, config: Configuration) -> list[str]:
     names += ["air_temperature", *quantities.PRESSURE_INPUTS, *HUMIDITY, *geometry_names(config)]
     names += ["measurement_height", *SENSOR_HEIGHTS, *inputs.levels]
     if config.method.takes_surface_temperature:
-        names += [*quantities.surface_temperature_inputs(inputs), *_SURFACE_HUMIDITY]
+        names += [
+            *config.surface.bulk_inputs(inputs, quantities.surface_temperature_inputs(inputs)),
+            *_SURFACE_HUMIDITY,
+        ]
     if config.method.given_flux:
         names.append("sensible_heat_flux")
     if config.latent in FROM_ENERGY:
@@ -92,6 +95,22 @@ def _names(inputs: Inputs, config: Configuration) -> list[str]:
     if config.gustiness is not None:
         names.append("boundary_layer_height")
     return names
+
+
+def _has_temperature(surface: SurfaceType, inputs: Inputs) -> bool:
+    return not surface.temperature_inputs or any(name in inputs for name in surface.temperature_inputs)
+
+
+def _no_surface_temperature(call: Call, profile: bool) -> XmoError:
+    inputs, ways = call.source, call.config.surface.temperature_inputs
+    fix = phrase("{} to derive it", Message(", or ").join(Keyword(name, ...) for name in ways))
+    if profile:
+        text = ". This Dataset has temperature at {}, so {method=} would work"
+        fix += phrase(text, sensor_heights.listed(inputs), method="gradient")
+    if "water_temperature" in inputs:
+        able = (Keyword("surface", name) for name, surface in SURFACES.items() if surface.has_cool_skin)
+        fix += phrase(". This Dataset has a water_temperature, which {} takes", Message(" or ").join(able))
+    return absent(ways[0], fix=fix)
 
 
 def _lacking_layer(call: Call) -> Iterator[XmoError]:
@@ -103,18 +122,8 @@ def _lacking_layer(call: Call) -> Iterator[XmoError]:
         yield absent("wind_speed", fix=phrase("{}, or {} and {} together", *parts))
     if "air_temperature" not in inputs:
         yield absent("air_temperature")
-    if (
-        method.takes_surface_temperature
-        and "surface_temperature" not in inputs
-        and "longwave_out" not in inputs
-    ):
-        fix = phrase(
-            "{}, or {} to derive it", Keyword("surface_temperature", ...), Keyword("longwave_out", ...)
-        )
-        if profile:
-            text = ". This Dataset has temperature at {}, so {method=} would work"
-            fix += phrase(text, sensor_heights.listed(inputs), method="gradient")
-        yield absent("surface_temperature", fix=fix)
+    if method.takes_surface_temperature and not _has_temperature(call.config.surface, inputs):
+        yield _no_surface_temperature(call, profile)
     if method.given_flux and "sensible_heat_flux" not in inputs:
         yield absent("sensible_heat_flux", phrase(", which {method=} starts from", method=method.name))
     if not method.from_surface and not profile and "air_temperature" in inputs:
@@ -142,9 +151,9 @@ def _lacking_geometry(call: Call) -> Iterator[XmoError]:
         yield absent("measurement_height", fix=fix)
     unknown = "roughness_length" not in inputs and "canopy_height" not in inputs
     if unknown and config.surface.has_canopy and (single_wind or config.shifted):
-        bare = [Keyword("surface", name) for name, surface in SURFACES.items() if not surface.has_canopy]
+        bare = ", ".join(repr(name) for name, surface in SURFACES.items() if not surface.has_canopy)
         lengths = (Keyword(name, _LENGTH) for name in ("roughness_length", "canopy_height"))
-        fix = phrase("{}, or {} to derive it, or {}", *lengths, Message(" or ").join(bare))
+        fix = phrase("{}, or {} to derive it, or for water and ice {surface=} ({})", *lengths, bare)
         yield absent("roughness_length", fix=fix)
     yield from lacking_canopy(call)
 

@@ -5,12 +5,14 @@ from collections.abc import Collection
 from xmo.labelled.results import Assumption
 from xmo.literature.citing import IFS
 from xmo.methods.configuration import Configuration, SurfaceType
-from xmo.physics.surface import covers
+from xmo.physics import air
+from xmo.physics.surface import covers, water
 
 
 class Ocean(SurfaceType):
     name, cover = "ocean", covers.Ocean()
     saturation = 0.98  # salt lowers it
+    possible_temperatures = (air.FREEZING - 1.9 - air.RADIOMETER_ERROR, water.WARMEST)
 
     def assumptions(self, given: Collection[str], config: Configuration) -> list[Assumption]:
         return [

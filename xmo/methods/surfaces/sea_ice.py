@@ -9,12 +9,15 @@ from xmo.labelled.results import Assumption
 from xmo.literature.citing import IFS
 from xmo.methods.configuration import Configuration, SurfaceType
 from xmo.methods.read.quantities import checked
+from xmo.physics import air
 from xmo.physics.arrays import Array, fill, shared
 from xmo.physics.surface import covers, roughness
 
 
 class SeaIce(SurfaceType):
     name, cover, saturation, inputs = "sea_ice", covers.SeaIce(), 1.0, ("sea_ice_fraction",)
+    description, sign = "sea ice", "sea_ice_fraction"
+    possible_temperatures = (0.0, air.FREEZING + air.RADIOMETER_ERROR)
 
     def lengths(self, block: Block, config: Configuration) -> tuple[Array, Array]:
         concentration = fill(checked(block, "sea_ice_fraction"), 1.0)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from xmo.errors import Advice, Keyword, XmoError
+from xmo.errors import Advice, Keyword, XmoError, phrase
 from xmo.labelled import keywords
 from xmo.methods.keywords import DEFAULTS
 from xmo.methods.label import provenance
@@ -38,10 +38,15 @@ def run(planner: Callable[[Call], Plan], call: Call) -> xr.Dataset:
         from xmo.methods.uncertainty import with_uncertainty
 
         if "calibration_from_network" in plan.attrs:
+            instead = phrase("To use it, calibrate without {prior=}.", prior="network")
+            if "sensible_heat_flux_low" in plan.results:
+                instead = phrase(
+                    "Without it, the result has sensible_heat_flux_low and sensible_heat_flux_high."
+                )
             raise XmoError(
                 "The network's calibration weighs the sensors by their errors, so {uncertainty=} would count those "
-                "twice. Leave it out, and use sensible_heat_flux_low and _high of {calibration=}.",
-                calibration="network",
+                "twice. {}",
+                instead,
             )
         plan = with_uncertainty(plan, uncertainty)
     return provenance.remember_call(plan.run(), call.keywords)

@@ -23,18 +23,16 @@ from xmo.labelled.vocabulary import TERMS
 from xmo.methods.flux_methods import METHODS
 from xmo.methods.fluxes import plan_fluxes
 from xmo.methods.label.plan import Plan
+from xmo.methods.next_call import next_calls, suggested_surfaces
 from xmo.methods.observed import plan_observed
 from xmo.methods.resolve.call import Call
+from xmo.methods.surfaces import SURFACES
 
 #: Of a lazy variable, this many chunks are read; of a large one, about this many values are looked at.
 _CHUNKS, _VALUES = 4, 500_000
 #: Inputs that no site keeps below these values (in SI) for days, but that a wrong unit puts there.
 _NEVER_ALWAYS_BELOW = {"relative_humidity": 0.011, "specific_humidity": 3e-5}
 _WIDTH = 110
-_NETWORK = (
-    'Over vegetated land, ds.mo.fluxes(calibration="network") usually gives a far better H than the defaults. '
-    "It uses the radiation too, and what other towers have taught."
-)
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,6 +55,10 @@ class Description:
         The faults that `audit` finds, or why there are none to list.
     empty
         The inputs that hold no value. They end the `problems`, with one each.
+    surfaces
+        The surfaces that the inputs point to, and over which the bulk method can run. `methods` holds for land.
+    next_calls
+        The calls that would serve this Dataset next, or what to find first.
     """
 
     title: str
@@ -67,6 +69,8 @@ class Description:
     notes: tuple[str, ...]
     faults: tuple[str, ...] = ()
     empty: tuple[str, ...] = ()
+    surfaces: tuple[str, ...] = ()
+    next_calls: tuple[str, ...] = ()
 
     @property
     def runnable(self) -> list[str]:
@@ -81,6 +85,13 @@ class Description:
         }
         return self.found.assign(**columns).rename_axis(None)
 
+    def _can_run(self) -> str:
+        methods = ", ".join(self.runnable)
+        if not self.surfaces:
+            return methods or "none"
+        over = "bulk, over " + " or ".join(SURFACES[name].description for name in self.surfaces)
+        return over + (f"; over land, {methods}" if methods else "")
+
     def _sections(self) -> dict[str, tuple[str, ...]]:
         missing = tuple(f"{method}: {lacking}" for method, lacking in self.methods.items() if lacking)
         sections = {
@@ -88,12 +99,11 @@ class Description:
             "Notes from the file": tuple(note for note in self.notes if PASSED_OVER not in note),
             "Passed over": tuple(note.replace(PASSED_OVER, "") for note in self.notes if PASSED_OVER in note),
             "Derived or assumed": self.assumed,
-            "Methods that can run": (", ".join(self.runnable) or "none",),
+            "Methods that can run": (self._can_run(),),
             "Missing for the other methods": missing,
             "Faults in the data": self.faults,
+            "Next": self.next_calls,
         }
-        if "bulk" in self.runnable and "sensible_heat_flux" not in self.found.index:
-            sections["Without eddy covariance"] = (_NETWORK,)
         return {title: lines for title, lines in sections.items() if lines}
 
     def __repr__(self) -> str:
@@ -179,15 +189,19 @@ def _origin(item: Input) -> str:
     return str(column or item.source) if item.route in (NAME, KEYWORD) else f"{item.source} (by {item.route})"
 
 
-def _try(planner: Callable[[Call], Plan], call: Call) -> Plan | Message:
+def _try(planner: Callable[[Call], Plan], call: Call) -> Plan | XmoError:
     """A method's plan, or what it lacks."""
     try:
         with warnings.catch_warnings(action="ignore", category=XmoWarning):
             return planner(call)
     except InputsError as error:
-        return Message(" Also, ").join(error.problems)
+        return XmoError(Message(" Also, ").join(error.problems), missing=error.missing)
     except XmoError as error:
-        return Message(error)
+        return error
+
+
+def _missing(plan: Plan | XmoError) -> tuple[str, ...]:
+    return plan.missing if isinstance(plan, XmoError) else ()
 
 
 def _passed_over(ds: xr.Dataset, found: Mapping[str, Input], notes: tuple[str, ...]) -> Iterator[str]:
@@ -237,7 +251,15 @@ def describe(call: Call) -> Description:
     )
     plans = {name: _try(plan_fluxes, rest.changed({"method": name})) for name in METHODS}
     plans["observed"] = _try(plan_observed, rest)
-    assumed = next((plan.assumptions for plan in plans.values() if isinstance(plan, Plan)), ())
+    present = {
+        name for name in found if name not in empty and (name != "canopy_height" or rows[name][4] != 0)
+    }
+    over = {name: _try(plan_fluxes, rest.changed({"surface": name})) for name in suggested_surfaces(present)}
+    over = {name: plan for name, plan in over.items() if isinstance(plan, Plan) or plan.missing}
+    in_turn = (plans["bulk"], *over.values(), *plans.values())
+    assumed = next((plan.assumptions for plan in in_turn if isinstance(plan, Plan)), ())
+    runnable = [name for name, plan in plans.items() if isinstance(plan, Plan)]
+    lacking = {name: _missing(plan) for name, plan in over.items()}
 
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["from", "unit", "present", "min", "max"])
     notes: tuple[str, ...] = tuple(get_message(ds, "xmo_notes").splitlines())
@@ -247,7 +269,9 @@ def describe(call: Call) -> Description:
         table.rename_axis("input"),
         (*problems, *(f"{_origin(found[name])} holds no values." for name in empty)),
         assumed=tuple(item.text for item in assumed),
-        methods={name: None if isinstance(plan, Plan) else plan for name, plan in plans.items()},
+        methods={name: None if isinstance(plan, Plan) else Message(plan) for name, plan in plans.items()},
         notes=notes,
         empty=tuple(empty),
+        surfaces=tuple(name for name, missing in lacking.items() if not missing),
+        next_calls=tuple(next_calls(present, runnable, _missing(plans["bulk"]), lacking)),
     )

@@ -22,6 +22,7 @@ def _one_of(names: Iterable[str]) -> str:
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "NAMES": values.functions,
     "NUMBER": values.number,
+    "yes|no": values.yes_or_no,
     "LENGTH": values.quantity(units.LENGTH),
     "LENGTHS": values.lengths,
     "INPUT=ERROR": values.standard_errors,

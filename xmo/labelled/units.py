@@ -47,6 +47,8 @@ PRESSURE = Kind("pressure", "Pa", ("kPa", "hPa", "Pa"))
 ENERGY_FLUX = Kind("energy flux", "W/m^2", ("W/m^2",))
 PHOTON_FLUX = Kind("photon flux", "mol/m^2/s", ("umol/m^2/s", "mol/m^2/s"))
 PRECIPITATION = Kind("precipitation", "mm", ("mm",), alternatives=("kg/m^2", "mm/s", "kg/m^2/s"))
+RAIN_RATE = Kind("rate of rain", "mm/s", ("mm/h",), alternatives=("kg/m^2/s",))
+SALINITY = Kind("salinity", "g/kg", ("g/kg",), bare=True, symbols="percent|[km]?g|.*gram")
 ANGLE = Kind("angle", "degree", ("degree",), symbols="deg.*|rad.*")
 FRACTION = Kind("fraction", "1", ("%", "1"), symbols="percent")
 MASS_RATIO = Kind("mass ratio", "1", ("g/kg", "kg/kg"), symbols="percent|[kmu]?g|.*gram")
@@ -83,6 +85,19 @@ _NO_UNIT = {
     "0-1",
 }
 _WHOLE = {"kmh": "km/h", "kph": "km/h", "mps": "m/s", "%rh": "%", "rh%": "%", "masl": "m", "magl": "m"}
+#: Practical salinity has no unit, and is nearly that in g/kg.
+_PRACTICAL_SALINITY = {
+    "",
+    "1",
+    "dimensionless",
+    "psu",
+    "pss",
+    "pss-78",
+    "pss78",
+    "ppt",
+    "permil",
+    "\N{PER MILLE SIGN}",
+}
 _PARTS_PER = {"ppm": 1e-6, "ppmv": 1e-6, "ppb": 1e-9, "ppbv": 1e-9, "pptv": 1e-12}
 #: Symbols in any letter case, which may also stand glued in pairs (`Wm-2`, `umolm-2s-1`).
 _SYMBOLS = (
@@ -208,6 +223,8 @@ def read_unit(spelling: str, kind: Kind, registry: Any = unit_registry) -> Conve
         r"(decimal.?)?deg(rees?|s)?[\s_]*(c(lock)?w(ise)?.?)?((from|past|east.of).?)?(true)?.?(n|north|t)?|0-360",
         text.lower(),
     ):
+        return Conversion(1.0, 0.0, kind.unit)
+    if kind == SALINITY and text.lower() in _PRACTICAL_SALINITY:
         return Conversion(1.0, 0.0, kind.unit)
     if kind == VAPOR_RATIO and text.lower() in ("ppt", "ppth"):  # of vapour, parts per thousand
         return Conversion(1e-3, 0.0, kind.unit)
@@ -337,7 +354,7 @@ def scalar(value: Any, kind: Kind, subject: str) -> float:
         number, spelling = float(value), ""
     else:
         raise XmoError(f'{subject} must be one {kind.name}, such as "1 {kind.usual[0]}"; got {value!r}.')
-    if not spelling and kind.unit != "1":
+    if not spelling and kind.unit != "1" and not kind.bare:
         raise UnitError(
             '{} has no unit. Write it as "{:g} {}".', Keyword(subject, value), number, kind.usual[0]
         )

@@ -53,7 +53,8 @@ def _value(name: str, block: Block, config: Configuration, solved: Mapping[str, 
     if name == "emissivity":
         return fill(block.get(name), quantities.DEFAULT_EMISSIVITY)
     if name == "surface_temperature":
-        return quantities.surface_temperature(block)[0]
+        measured = quantities.surface_temperature(block)[0]
+        return fill(measured, config.surface.temperature(block, config, measured))
     if name not in _DERIVED:
         return block[name]
     surface = read_surface(block, config)
@@ -77,6 +78,9 @@ def _moved(
         value = value * np.exp(shift if error.relative else shift / value)
     else:
         value = value + (shift * np.abs(value) if error.relative else shift)
+    if error.name == "surface_temperature" and "water_temperature" in block:  # the skin follows the water
+        water = block["water_temperature"]
+        block = {**block, "water_temperature": water + (shift * water if error.relative else shift)}
     replaced = "roughness_length_heat" if error.name == "kb_inverse" else ""
     return {**{name: values for name, values in block.items() if name != replaced}, error.name: value}
 

@@ -56,7 +56,7 @@ def wind_steps(tower: Tower) -> Iterator[Finding]:
 def heights(tower: Tower) -> Iterator[Finding]:
     """The stated geometry against the measured roughness. One canopy height may be that of a crop at its tallest."""
     measured, stated = daily.median(tower.neutral_wind), daily.median(tower.log_height)
-    if np.isfinite(measured - stated).sum() < tower.least or tower.config.surface.cover.depends_on_flow:
+    if np.isfinite(measured - stated).sum() < tower.least or tower.config.surface.cover.sets_roughness:
         return
     too_rough = daily.typical(stated - measured) > np.log(ROUGHER)
     too_smooth = daily.typical(measured - np.minimum(stated + np.log(SMOOTHER), FASTER * stated), 0.15) > 0
@@ -126,7 +126,7 @@ def wake(tower: Tower) -> Iterator[Finding]:
 
 def surface_changes(tower: Tower) -> Iterator[Finding]:
     """Mowing, harvest, growth and snow change z0m. Only what the stated geometry does not follow is reported."""
-    if tower.config.surface.cover.depends_on_flow:
+    if tower.config.surface.cover.sets_roughness:
         return
     measured, stated = daily.median(tower.neutral_wind), daily.median(tower.log_height)
     rougher = fill(stated, 0.0 if np.isnan(stated).all() else np.nan) - measured

@@ -48,6 +48,7 @@ nav:
       - inputs.md
       - audit.md
       - fluxes.md
+      - surfaces.md
       - choosing.md
       - network.md
       - calibration.md

@@ -119,7 +119,7 @@ def test_the_public_names():
     assert public(xr.Dataset().mo) == {
         *("assign", "describe", "audit", "richardson", "stability", "fluxes", "profile"),
         *("compare", "screen", "closure", "close_energy_balance", "random_error", "evaluate", "calibrate"),
-        "diagnose",
+        *("diagnose", "usable", "count_flags"),
         "split_error",
         *("footprint", "footprint_map", "fit_functions", "shear_exponent", "table"),
         *("boundary_layer_height", "diffusivity", "edmf", "mixed_layer", "plot", "report"),

@@ -114,7 +114,8 @@ def describe(files: Files, *, inputs: Inputs, reading: Reading) -> None:
     """Show what the files hold, what would be assumed, and which methods can run."""
     assigned, chosen = split_inputs(inputs)
     found = Request(files, reading, assigned).open().mo.describe(**chosen)
-    texts = {name: tuple(map(for_shell, getattr(found, name))) for name in ("problems", "notes", "faults")}
+    worded = ("problems", "notes", "faults", "next_calls")
+    texts = {name: tuple(map(for_shell, getattr(found, name))) for name in worded}
     methods = {name: lacking and for_shell(lacking) for name, lacking in found.methods.items()}
     show(repr(replace(found, methods=methods, **texts)))
 

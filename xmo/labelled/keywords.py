@@ -37,6 +37,10 @@ class PlainKeywords(TypedDict, total=False):
     vapor_mole_fraction: Value
     surface_temperature: Value
     water_temperature: Value
+    salinity: Value
+    surface_current: Value
+    eastward_current: Value
+    northward_current: Value
     longwave_out: Value
     longwave_in: Value
     emissivity: Value
@@ -50,6 +54,7 @@ class PlainKeywords(TypedDict, total=False):
     net_radiation: Value
     ground_heat_flux: Value
     precipitation: Value
+    rain_rate: Value
     soil_water_content: Value
     height: Value
     measurement_height: Heights

@@ -65,7 +65,7 @@ _MODELS: dict[str, Mapping[str, Any]] = {
 }
 
 _YEAR = r"\b(?:19|20)\d\d\b"
-_SURNAME = r"(?:(?:[Dd]e|[Vv][ao]n) )?[A-Z][\w'-]+"
+_SURNAME = r"(?:(?:[Dd]e|[Vv][ao]n(?: de[nr])?) )?[A-Z][\w'-]+"
 _AUTHORS = rf"{_SURNAME}(?:(?:, {_SURNAME})*,? (?:and|&) {_SURNAME}| et al\.)?"
 #: As in "Dyer (1974)", "(Chu et al. 2023)" and "Harman and Finnigan (2007, 2008)".
 _CITATION = re.compile(rf"(?P<authors>{_AUTHORS}),? \(?(?P<years>{_YEAR}(?:, {_YEAR})*)")

@@ -83,8 +83,8 @@ def test_screen_leaves_out_just_the_faulty_records(sound):
         ds.mo.screen(audit=False)
 
 
-def test_describe_ends_with_the_faults(sound, flipped):
-    assert repr(sound.mo.describe()).endswith("Faults in the data\n  None found.")
+def test_describe_lists_the_faults(sound, flipped):
+    assert "Faults in the data\n  None found.\n\nNext" in repr(sound.mo.describe())
     assert "positive downward" in flipped.mo.describe().faults[0]
     assert "ds.mo.audit()" in flipped.chunk().mo.describe().faults[0]
 

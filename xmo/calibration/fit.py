@@ -104,8 +104,11 @@ def _job(call: Call, settings: Settings, where: Any = None) -> _Job:
     listed = settings.parameters is not None
     if listed and (foreign := [name for name in names if name not in able]):
         raise XmoError(
-            f"Cannot fit {', '.join(foreign)}: this method, prior and choice of models have no such parameter. "
-            f"They have {', '.join(able)}."
+            "Cannot fit {}: with {surface=}, this method, prior and choice of models have no such parameter. They "
+            "have {}.",
+            ", ".join(foreign),
+            ", ".join(able),
+            surface=call.config.surface.name,
         )
     names = tuple(name for name in names if name in able)
     time = clock_of(ds, "calibrate").dim

@@ -211,6 +211,8 @@ class Model:
             temperature, bridged = quantities.surface_temperature(block)
             block["surface_temperature"], assumed = temperature + warming, assumed | bridged
             drop_longwave_out(block)
+            if "water_temperature" in block:
+                block["water_temperature"] = block["water_temperature"] + warming
         return assumed
 
     def _heat_roughness(self, block: dict[str, Array], forcing: Forcing, values: Values) -> None:

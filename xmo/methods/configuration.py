@@ -62,6 +62,8 @@ class SurfaceType:
     temperature_inputs: ClassVar[tuple[str, ...]] = ("surface_temperature", "longwave_out")
     #: Whether a `water_temperature` is cooled to that of the skin, along with the fluxes.
     has_cool_skin: ClassVar[bool] = False
+    #: Whether it takes `latent="fitted"`, which is a model of plants.
+    takes_fitted_latent: ClassVar[bool] = True
     #: Outside this range (K) it is something else, and the record is flagged.
     possible_temperatures: ClassVar[tuple[float, float] | None] = None
     #: Its own defaults: the universal functions, the coefficient of w*, the weakest gusts (m/s), and zi (m).

@@ -40,7 +40,10 @@ def next_calls(
     if "bulk" in runnable and measured:
         yield phrase("{} scores the theory against the measured fluxes.", call("evaluate"))
     elif "bulk" in runnable:
-        text = "Over vegetated land, {} usually gives a far better H than the defaults. It uses the radiation too."
+        text = (
+            "Over vegetated land, {} usually gives a far better H than the defaults. It uses the radiation too, and "
+            "what other towers have taught."
+        )
         yield phrase(text, call("fluxes", calibration="network"))
     elif "gradient" in runnable:
         yield phrase("{} takes the fluxes from two levels.", call("fluxes", method="gradient"))

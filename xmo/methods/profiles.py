@@ -25,6 +25,7 @@ from xmo.physics import air
 from xmo.physics.arrays import Array
 from xmo.physics.exchange.differences import Difference
 from xmo.physics.exchange.problem import STRONGEST
+from xmo.physics.exchange.solve import from_skin
 from xmo.physics.flags import FAILED, FLAG_DTYPE, Flag, has, mark
 from xmo.physics.mast import gryning2007
 from xmo.physics.similarity.profile import integrate
@@ -54,7 +55,10 @@ class ProfileKernel:
         surface = given.problem.surface.in_flow(speed, scale)
         reference = given.problem.reference(surface)
         zeta = np.minimum(reference / block["solved_obukhov_length"], STRONGEST)
-        problem, z = given.problem.fitted(surface, zeta), block["output_height"] - surface.displacement
+        problem, z = (
+            from_skin(given.problem).fitted(surface, zeta),
+            block["output_height"] - surface.displacement,
+        )
 
         def integral(item: Difference, upper: Array, lower: Array | None) -> Array:
             return integrate(surface.profile(item.quantity, upper, lower, reference), problem.functions, zeta)

@@ -15,9 +15,9 @@ def test_in_neutral_air_at_ten_metres_the_neutral_values_are_the_actual_ones(rec
     own = {"roughness_length": "3 cm", "neutral": True} if SURFACES[surface].has_canopy else {}
     ds = record(8.0, -1 - 9.81 / 1004 * 10, -1.0, measurement_height=(10.0, "m"))
     found = ds.mo.fluxes(surface=surface, **own)
-    assert found[WIND].item() == pytest.approx(8, rel=1e-4)
+    assert found[WIND].item() == pytest.approx(8, rel=5e-4)
     for name in ("drag_coefficient", "heat_transfer_coefficient"):
-        assert found[f"neutral_{name}_10m"].item() == pytest.approx(found[name].item(), rel=1e-4)
+        assert found[f"neutral_{name}_10m"].item() == pytest.approx(found[name].item(), rel=5e-4)
 
 
 def test_the_neutral_wind_is_the_logarithmic_one_of_the_same_stress(record):

@@ -88,7 +88,8 @@ def test_against_pycoare(cruise, surface, salinity):
 def test_substitution_finds_what_the_general_iteration_does(cruise):
     # A z0m that is NaN throughout changes nothing but the way to the solution.
     slow = sea(cruise, roughness_length=xr.DataArray(np.nan, attrs={"units": "m"}))
-    xr.testing.assert_allclose(sea(cruise), slow, rtol=2e-3, atol=1e-3)
+    found, expected = (ds.drop_vars("obukhov_length") for ds in (sea(cruise), slow))  # L is unbounded
+    xr.testing.assert_allclose(found, expected, rtol=2e-3, atol=1e-3)
     assert not sea(cruise)[H].equals(slow[H])
 
 
@@ -167,6 +168,13 @@ def test_richardson_starts_from_the_skin():
     skin = buoy(water_temperature=None).mo.assign(surface_temperature=sea(buoy())["skin_temperature"])
     found, expected = (ds.mo.richardson(surface="coare3.6").item() for ds in (buoy(), skin))
     assert found == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_profile_starts_from_the_skin(cruise):
+    fluxes = sea(cruise)
+    skin = cruise.drop_vars("water_temperature").mo.assign(surface_temperature=fluxes["skin_temperature"])
+    found, expected = (ds.mo.profile(sea(ds), heights=["1 m"])["air_temperature"] for ds in (cruise, skin))
+    np.testing.assert_allclose(found, expected, atol=2e-3)
 
 
 def test_an_error_of_the_surface_temperature_is_one_of_the_waters():

@@ -139,6 +139,11 @@ class Fitter:
         radiometric = sum(block.get(name, np.nan) for name in ("longwave_out", "longwave_in"))
         if not (np.isfinite(radiometric) & np.isnan(block.get("surface_temperature", np.nan))).any():
             without.add("emissivity")
+        temperatures = ("surface_temperature", "longwave_out", "water_temperature")
+        if forcing.config.from_surface and block.keys().isdisjoint(
+            temperatures
+        ):  # no sensor to have an offset
+            without |= {"surface_temperature_offset", *SHORTWAVE_TERMS}
         if not self.listed and HEAT not in fluxes:  # LE alone is too weak a hold on the temperatures
             without |= set(PARAMETERS) - {*_LENGTHS, "wind_offset", "minimum_wind"}
         if not self.listed and MOMENTUM not in fluxes and "kb_inverse" in self.names:

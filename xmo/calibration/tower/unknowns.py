@@ -49,7 +49,7 @@ def applicable(config: Configuration, network: bool) -> list[str]:
             name for name in WITH_NETWORK if name != "kb_inverse" or config.heat_model is None
         ] + evaporation
     bulk, model = config.method.takes_surface_temperature, config.heat_model
-    lengths = not config.surface.cover.depends_on_flow and not isinstance(config.correction, HarmanFinnigan)
+    lengths = not config.surface.cover.sets_roughness and not isinstance(config.correction, HarmanFinnigan)
     scalable = is_dataclass(model) and any(item.name == "coefficient" for item in fields(model))
     able = {
         "roughness_length": lengths,
@@ -58,7 +58,8 @@ def applicable(config: Configuration, network: bool) -> list[str]:
         "kb_inverse_coefficient": bulk and scalable,
         "minimum_wind": True,
     }
-    able |= dict.fromkeys(("kb_inverse", "kb_inverse_stable_shift"), bulk and lengths and model is None)
+    constant_excess = model is None and not config.surface.cover.depends_on_flow
+    able |= dict.fromkeys(("kb_inverse", "kb_inverse_stable_shift"), bulk and lengths and constant_excess)
     able |= dict.fromkeys(("emissivity", "surface_temperature_offset"), bulk)
     able |= dict.fromkeys(
         ("temperature_offset", "wind_offset", "temperature_gain", *HUMIDITY_TERMS), not config.from_surface

@@ -136,6 +136,8 @@ def _conflict(config: Configuration, keywords: Mapping[str, Any]) -> str | None:
         return say(
             "{rsl=} has no roughness length for {neutral=} to start from. Leave one out.", rsl=correction.name
         )
+    if config.latent == "fitted" and not config.surface.takes_fitted_latent:
+        return say("{latent=} is a model of plants. Leave it out: {surface=} has its own latent heat flux.")
     if config.second_root and not method.given_flux:
         return say(
             "{branch=} chooses among the roots of {method=}. Leave it out for other methods.", method="flux"

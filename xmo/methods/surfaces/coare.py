@@ -34,7 +34,7 @@ class Coare(SurfaceType):
     gustiness, least_gust, boundary_layer = 1.2, 0.2, 600.0
     has_cool_skin, results = True, ("skin_temperature", "wind_stress")
     temperature_inputs = ("water_temperature", "surface_temperature", "longwave_out")
-    saturation = 0.98
+    saturation, takes_fitted_latent = 0.98, False
     bridged = (
         *("water_temperature", "salinity", "shortwave_in", "longwave_in", "rain_rate"),
         *("surface_current", *_CURRENT, "wind_direction"),

@@ -29,6 +29,7 @@ class Snow(SurfaceType):
     name, cover, saturation, inputs = "snow", covers.Snow(), 1.0, ("snow_depth",)
     description, sign = "snow", "snow_depth"
     results, bridged, temperature_inputs = ("skin_temperature",), inputs, ()
+    takes_fitted_latent = False
     possible_temperatures = (0.0, air.FREEZING + air.RADIOMETER_ERROR)
     #: Where they are not given.
     roughness: ClassVar[float] = 1e-3

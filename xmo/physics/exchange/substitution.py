@@ -32,7 +32,8 @@ from xmo.physics.surface.geometry import TYPICAL
 from xmo.physics.surface.water import TYPICAL_SKIN, SkinState
 
 #: A record has settled when a pass moves u* and F_h by less than this share, and the skin by less than so many
-#: kelvin. What is left is mostly a tenth of that, and seldom a third. One that creeps on after all its passes is held to the second.
+#: kelvin. What is left is mostly a tenth of that, and seldom a third.
+#: A record that creeps on after all its passes is held to the second.
 _TOLERANCE, _LAST_TOLERANCE = 2e-3, 1e-2
 _FIRST_PASSES = 4
 #: For the records that still move: so many passes, and whether each goes only half way. In a sunny calm the skin

@@ -18,6 +18,7 @@ from xmo.physics.similarity.families import Functions
 from xmo.physics.sublayer import Correction
 from xmo.physics.sublayer.depth import MovingTop
 from xmo.physics.surface.covers import Cover
+from xmo.physics.surface.gustiness import DEFAULT_BOUNDARY_LAYER
 from xmo.physics.surface.kb_inverse import HeatRoughness
 from xmo.physics.surface.roughness import CanopyRoughness
 
@@ -70,7 +71,7 @@ class SurfaceType:
     functions: ClassVar[Functions | None] = None
     gustiness: ClassVar[float | None] = None
     least_gust: ClassVar[float] = 0.0
-    boundary_layer: ClassVar[float] = 1000.0
+    boundary_layer: ClassVar[float] = DEFAULT_BOUNDARY_LAYER
 
     def bulk_inputs(self, inputs: Inputs, of_skin: Sequence[str]) -> list[str]:
         """What the bulk method reads of it, as far as that is there. `of_skin` give the measured temperature."""

@@ -3,7 +3,6 @@
 import html
 import re
 import textwrap
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmo.errors import Advice, Keyword, Message, XmoError, XmoWarning, get_message, phrase
+from xmo.errors import Advice, Keyword, Message, XmoError, XmoWarning, get_message, ignoring, phrase
 from xmo.labelled import units
 from xmo.labelled.descriptions import PASSED_OVER, description, lookalike
 from xmo.labelled.inputs import KEYWORD, NAME, Input, Inputs, InputsError
@@ -192,7 +191,7 @@ def _origin(item: Input) -> str:
 def _try(planner: Callable[[Call], Plan], call: Call) -> Plan | XmoError:
     """A method's plan, or what it lacks."""
     try:
-        with warnings.catch_warnings(action="ignore", category=XmoWarning):
+        with ignoring(XmoWarning):
             return planner(call)
     except InputsError as error:
         return XmoError(Message(" Also, ").join(error.problems), missing=error.missing)

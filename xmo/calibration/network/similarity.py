@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xmo.calibration.network.estimate import VON_KARMAN, Weather
-from xmo.methods.read.records import DEFAULT_BOUNDARY_LAYER
 from xmo.physics import air
 from xmo.physics.arrays import Array
 from xmo.physics.similarity.families import DEFAULT_FAMILY, FAMILIES
-from xmo.physics.surface.gustiness import gusty_wind
+from xmo.physics.surface.gustiness import DEFAULT_BOUNDARY_LAYER, gusty_wind
 
 FUNCTIONS = FAMILIES[DEFAULT_FAMILY]
 _PASSES = 5

@@ -6,6 +6,8 @@ from xmo.physics.arrays import Array
 
 #: With gustiness the wind is at least this (m/s), as in the IFS.
 LEAST_WIND = 0.1
+#: The boundary-layer height (m) for w*, where none is given.
+DEFAULT_BOUNDARY_LAYER = 1000.0
 
 
 def gusty_wind(

@@ -17,8 +17,6 @@ def gusty_wind(
 
     The gusts, beta w*, are no weaker than `least`.
     """
-    gust = coefficient * np.cbrt(
-        np.maximum(buoyancy_flux * boundary_layer_height, (least / coefficient) ** 3)
-    )
+    gust = np.cbrt(np.maximum(buoyancy_flux * (coefficient**3 * boundary_layer_height), least**3))
     wind = np.sqrt(np.square(wind) + np.square(gust))
     return wind if least >= LEAST_WIND else np.maximum(wind, LEAST_WIND)

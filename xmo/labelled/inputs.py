@@ -16,7 +16,7 @@ from xmo.labelled.descriptions import contradiction
 from xmo.labelled.keywords import note_use
 from xmo.labelled.results import ROLE
 from xmo.labelled.variables import align, strip, with_labels_in_memory
-from xmo.labelled.vocabulary import ALTERNATIVES, GAP_FILLED_SUFFIX, SENSOR_HEIGHTS, TERMS, Term
+from xmo.labelled.vocabulary import ALTERNATIVES, FILLED, GAP_FILLED_SUFFIX, SENSOR_HEIGHTS, TERMS, Term
 
 #: Why a variable was taken for an input, best first.
 KEYWORD, NAME, STANDARD_NAME, NETWORK_NAME = "keyword", "xmo name", "standard_name", "network name"
@@ -290,6 +290,13 @@ class Inputs:
         positive where the value was filled. A product without a mark, such as `H_PI_F` or `H_CORR`, is filled
         wherever the flux that it is made from is filled or missing.
         """
+        if mark := item.variable.attrs.get(FILLED):
+            if mark not in self.ds:
+                raise XmoError(
+                    f"{item.source} was gap-filled, and {mark}, which tells its measured values, is not in this "
+                    "Dataset. Keep the two together."
+                )
+            return strip(self.ds.variables[mark])[0] > 0
         return self._filled(item.source.removeprefix("the DataArray "), item.term)
 
     def _filled(self, source: str, term: Term) -> xr.Variable | None:

@@ -15,7 +15,7 @@ from xmo.labelled.inputs import Input, Inputs, read_variable
 from xmo.labelled.matching import check_not_finer, matched
 from xmo.labelled.results import ROLE
 from xmo.labelled.variables import align
-from xmo.labelled.vocabulary import OBSERVED, TERMS
+from xmo.labelled.vocabulary import FILLED, OBSERVED, TERMS
 from xmo.physics.arrays import Array
 
 #: What the flux networks write for a missing value.
@@ -108,6 +108,10 @@ def estimated(ds: xr.Dataset, estimates: Any, subject: str) -> dict[str, xr.Data
         values = (
             item.si if role else per_record(partial(_unmarked, marker=marker), {"values": item}, "estimate")
         )
+        if (
+            mark := array.attrs.get(FILLED)
+        ) in found.ds:  # the measured part of a filled record is no estimate
+            values = values.where(align(ds, found.ds[mark], subject).variable > 0)
         extra = {
             dim: array[dim].variable for dim in array.xindexes if dim in array.dims and dim not in ds.dims
         }

@@ -219,7 +219,9 @@ def with_uncertainty(plan: Plan, errors: Any) -> Plan:
     for flux in fluxes:
         unit, long_name, standard_name, _ = plan.results[flux].label
         label = Label(
-            unit, f"standard error of the {long_name.split(',')[0]}", f"{standard_name} standard_error"
+            unit,
+            f"standard error of the {long_name.split(',')[0]} from the inputs' errors alone",
+            f"{standard_name} standard_error",
         )
         results[flux + SUFFIX] = Result(label)
     lines = [

@@ -97,7 +97,7 @@ def _window_sums(day: Array, values: Array) -> Array:
     return running[stop] - running[start]
 
 
-def _factors(time: Array, available: Array, sensible: Array, latent: Array) -> tuple[Array]:
+def factors(time: Array, available: Array, sensible: Array, latent: Array) -> tuple[Array]:
     """For each record of one tower, the sum of the available energy over that of H + LE on the days around.
 
     Upward and downward H + LE are summed apart. The balance closes far worse by night than by day, so one
@@ -121,7 +121,7 @@ def _closed(inputs: Inputs, storage: Any) -> tuple[xr.Variable, dict[str, xr.Var
     terms = available, *measured.values()
     clock = clock_of(inputs.ds, "close the energy balance")
     clock.check_increasing("close the energy balance")
-    (factor,) = per_series(_factors, clock.dim, [clock.variable(ticks, *terms), *terms], 1)
+    (factor,) = per_series(factors, clock.dim, [clock.variable(ticks, *terms), *terms], 1)
     return factor, {name: values * factor for name, values in measured.items()}
 
 

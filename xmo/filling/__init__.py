@@ -1,0 +1,1 @@
+"""A record without gaps, and its totals."""

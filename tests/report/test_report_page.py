@@ -157,15 +157,29 @@ def test_the_sites_of_an_archive_are_cross_validated_once(no_pictures, tmp_path,
     assert len(calls) == 2
 
 
-def test_a_fitted_latent_heat_flux_has_the_figures_of_the_sensible_one(summer, no_pictures, tmp_path):
+def test_a_fitted_latent_heat_flux_has_the_main_figures_of_the_sensible_one(summer, no_pictures, tmp_path):
     page = Page(summer.mo.report(tmp_path / "report.html", scheme="exact"))
     figures = [attrs["alt"].split(": ") for tag, attrs in page.tags if tag == "img"]
     sensible, latent = (
         [title for title, group in figures if group == f"{kind} heat flux"] for kind in ("sensible", "latent")
     )
-    assert len(latent) == 6
-    assert latent == sensible
-    assert "Taylor diagram. For LE." in page.text
+    assert latent == sensible[:3] == ["Ranking", "Estimate against observation", "Diurnal cycle"]
+
+
+def test_the_evaporation_and_its_totals_are_those_of_fill_and_come_before_the_ranking(tower, page):
+    totals = tower.mo.fill(where=tower.mo.screen(**RULES)).mo.totals("month")
+    found = re.search(r"evaporation is ([\d.]+) mm \(80 % interval: ([\d.]+) to ([\d.]+)\)", page.text)
+    total, low, high = map(float, found.groups())
+    assert low < total == pytest.approx(totals["evaporation"].values.sum(), rel=0.005)
+    assert total < high
+    assert found.start() < page.text.index("Best candidate")
+    rows = list(page.table("Period").values())[1:]
+    assert [row[-1] for row in rows] == [
+        f"{share:.0%}".replace("%", " %") for share in totals["measured_share"].values
+    ]
+    assert {"Evaporation", "Measured LE", "Filled LE"} <= set(
+        re.findall(r"^(.+?)\. ", page.text, re.MULTILINE)
+    )
 
 
 @pytest.mark.parametrize(
@@ -215,7 +229,7 @@ def test_the_parts_come_in_order_and_every_figure_is_there(page):
     parts = [attrs["id"] for tag, attrs in page.tags if tag == "section"]
     assert parts == ["verdict", "figures", "data", "assumptions", "papers", "reproduce"]
     assert "do not allow" not in page.text
-    assert sum(tag == "img" for tag, _ in page.tags) == 15
+    assert sum(tag == "img" for tag, _ in page.tags) == 16
     for title in ("A review of flux-profile relationships", "The plumbing of land surface models"):
         assert page.text.count(title) == 1
     assert "emissivity = 0.98" in page.text

@@ -9,9 +9,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from xmo.errors import check_choice
+from xmo.errors import XmoError, check_choice
+from xmo.filling.sources import EVAPORATION, HIGH, LOW, RAIN
 from xmo.labelled.clock import DAY, HOUR
 from xmo.labelled.inputs import Inputs
+from xmo.methods.resolve.call import Call
 from xmo.physics.arrays import Array
 from xmo.plotting import series as lines
 from xmo.plotting import style
@@ -100,3 +102,56 @@ def timeseries(
     if data["daily"].any():
         empty = f"no day has {100 * ENOUGH:g} % of its records; daily=False draws the records themselves"
     return canvas.draw(series.label(data), _panel, empty=empty, size=(7.2, 2.3))
+
+
+def _running_totals(ax: Axes, part: xr.Dataset) -> Legend:
+    part = part.dropna("time", subset=[EVAPORATION])
+    days = part["time"].values
+    edges = np.append(days, days[-1] + np.timedelta64(1, "D"))
+
+    def from_zero(name: str) -> Array:
+        return np.append(0, part[name].values)
+
+    legend: Legend = {}
+    if RAIN in part and part[RAIN].notnull().any():
+        (legend["rain"],) = ax.plot(edges, from_zero(RAIN), color=style.BLUE, linewidth=1.1, linestyle="--")
+    ends = from_zero(EVAPORATION + LOW), from_zero(EVAPORATION + HIGH)
+    band = ax.fill_between(edges, *ends, color=style.VERMILION, alpha=0.25, linewidth=0)
+    (line,) = ax.plot(edges, from_zero(EVAPORATION), color=style.VERMILION, linewidth=1.3)
+    legend = {"evaporation, with its 80 % interval": (band, line)} | legend
+    if (estimated := part["measured_share"].values < 0.5).any():
+        legend["days mostly filled"] = ax.fill_between(
+            *(edges, 0, 0.025 * np.append(estimated, False)),
+            step="post",
+            color=style.GRAY,
+            linewidth=0,
+            transform=ax.get_xaxis_transform(),
+        )
+    total, low, high = (part[EVAPORATION + end].values[-1] for end in ("", LOW, HIGH))
+    interval = f" ({style.number(low, total)} to {style.number(high, total)})" if high > low else ""
+    style.note(ax, f"{style.number(total)} mm{interval}")
+    lines.date_axis(ax, edges[0], edges[-1])
+    ax.set_ylabel("Running total (mm)")
+    return legend
+
+
+def evaporation(ds: xr.Dataset, canvas: Canvas) -> Drawing:
+    """See `ds.mo.plot.evaporation`."""
+    from xmo.filling.totals import totals  # it brings much of SciPy
+
+    canvas.admit(ds)
+    sums = totals(Call(ds, {}), "day", cumulative=True, warns=False)
+    if EVAPORATION not in sums:
+        raise XmoError("This Dataset has no latent_heat_flux. Draw the result of ds.mo.fill().")
+    names = [EVAPORATION, EVAPORATION + LOW, EVAPORATION + HIGH, RAIN, "measured_share"]
+    data = sums[[name for name in names if name in sums]].compute().pint.dequantify()
+    data = data.rename({data[EVAPORATION].dims[-1]: "time"}).assign(
+        n=data[EVAPORATION].count(data[EVAPORATION].dims[-1])
+    )
+    return canvas.draw(
+        data,
+        _running_totals,
+        empty="there is no latent heat flux",
+        size=(5.4, 3.0),
+        inside={"loc": "lower right"},
+    )

@@ -4,7 +4,7 @@ import base64
 import gc
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,16 +19,16 @@ from xmo.errors import XmoError
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.vocabulary import SENSOR_HEIGHTS
 from xmo.plotting import density, gradients, style
-from xmo.plotting.canvas import Canvas, Drawing, Legend
+from xmo.plotting.canvas import Canvas, Drawing, Legend, NothingToDrawError
 from xmo.plotting.diurnal import diurnal
-from xmo.plotting.fingerprint import fingerprint
+from xmo.plotting.fingerprint import FILLED, MEASURED, fingerprint, measured_and_filled
 from xmo.plotting.flags import flags
 from xmo.plotting.profiles import profiles
 from xmo.plotting.ranking import ranking
 from xmo.plotting.roughness import roughness
 from xmo.plotting.stability import stability
 from xmo.plotting.taylor import taylor
-from xmo.plotting.timeseries import ENOUGH, timeseries
+from xmo.plotting.timeseries import ENOUGH, evaporation, timeseries
 from xmo.report.across import Across
 from xmo.report.svg import as_svg
 from xmo.report.tower import Tower, whole_result
@@ -101,15 +101,10 @@ def _picture(recipe: Recipe) -> Picture:
     )
 
 
-def _in_full(tower: Tower) -> list[str]:
-    """The fluxes that get every figure: the first, and LE."""
-    return [flux for place, flux in enumerate(tower.shown) if place == 0 or flux == LATENT]
-
-
 def _of_flux(tower: Tower, flux: str) -> Iterator[Recipe]:
-    in_full = _in_full(tower)
-    # Among many sites only the first flux is drawn, or the page would be too large to open.
-    last = FEW if flux == in_full[0] else SOME if flux in in_full else ALL
+    """The first flux gets every figure. Among many sites only it is drawn, or the page would be too large to open."""
+    is_first = flux == next(iter(tower.shown))
+    last = FEW if is_first else SOME if flux == LATENT else ALL
     name, symbol, (ds, keywords) = tower.shown[flux], SYMBOLS[flux], tower.scored
     group, quoted = style.FLUXES[flux].words.capitalize(), Markup("<q>{}</q>").format(name)
     own = keywords | {k: v for k, v in tower.call(name).source.keywords.items() if k.endswith("height")}
@@ -142,20 +137,19 @@ def _of_flux(tower: Tower, flux: str) -> Iterator[Recipe]:
         yield recipe("Estimate against observation", caption, density.scatter, FEW, pooled=False, **chosen)
     caption = "{symbol} by {name}: means, with a band between the quartiles."
     yield recipe("Diurnal cycle", caption, diurnal, FEW, **chosen)
+    if not is_first:
+        return
     if tower.best:
         caption = "Estimate minus observation, against the stability that the measured fluxes give."
         yield recipe("Error and stability", caption, stability, SOME, pooled=False, **chosen)
-    if flux in in_full:
-        caption = "{symbol} by {name}. Gaps are left as gaps; "
-        caption += f"a daily mean needs {100 * ENOUGH:g}\u00a0% of the day's records."
-        yield recipe("Time series", caption, timeseries, ALL, True, daily=None, **chosen)
-        caption = (
-            "Estimate minus observation: red where {name} is too high."
-            if tower.best
-            else "{symbol} by {name}."
-        )
-        show = "error" if tower.best else "estimated"
-        yield recipe("Fingerprint", caption, fingerprint, ALL, True, show=show, **chosen)
+    caption = "{symbol} by {name}. Gaps are left as gaps; "
+    caption += f"a daily mean needs {100 * ENOUGH:g}\u00a0% of the day's records."
+    yield recipe("Time series", caption, timeseries, ALL, True, daily=None, **chosen)
+    caption = (
+        "Estimate minus observation: red where {name} is too high." if tower.best else "{symbol} by {name}."
+    )
+    show = "error" if tower.best else "estimated"
+    yield recipe("Fingerprint", caption, fingerprint, ALL, True, show=show, **chosen)
 
 
 def _of_site(tower: Tower) -> Iterator[Recipe]:
@@ -164,12 +158,6 @@ def _of_site(tower: Tower) -> Iterator[Recipe]:
     call = tower.call(name) if name else tower.entrants.shared
     keywords = call.source.keywords
     if tower.best:
-        caption = Markup(
-            "For {}. The nearer a point is to the star, the smaller its error once the bias is gone."
-        )
-        for flux in _in_full(tower):
-            draw = partial(taylor, ds, scores=tower.study.evaluation, flux=flux, top=4)
-            yield Recipe(group, "Taylor diagram", caption.format(SYMBOLS[flux]), draw)
         caption = Markup(
             "The measured fluxes, as they are. A ratio below 1 means that some energy is not seen."
         )
@@ -236,6 +224,24 @@ def of_tower(tower: Tower, amount: int) -> tuple[dict[str, list[Picture]], list[
             else:
                 groups.setdefault(recipe.group, []).append(picture)
     return groups, list(dict.fromkeys(left_out))
+
+
+def of_year(filled: xr.Dataset, amount: int) -> list[Picture]:
+    """The running total of evaporation; and for a tower alone its LE, as measured and as filled."""
+    if LATENT not in filled or amount == FEW:
+        return []
+    caption = "The running total of the filled record."
+    recipes = [Recipe("", "Evaporation", caption, partial(evaporation, filled), wide=amount == ALL)]
+    for panel, caption in (
+        ((MEASURED, "Grey is a gap."), (FILLED, "In the same colours.")) if amount == ALL else ()
+    ):
+        draw = partial(measured_and_filled, filled, flux=LATENT, panels=[panel])
+        recipes.append(Recipe("", Markup("{} {}").format(panel.capitalize(), SYMBOLS[LATENT]), caption, draw))
+    pictures = []
+    for recipe in recipes:
+        with suppress(NothingToDrawError):
+            pictures.append(_picture(recipe))
+    return pictures
 
 
 def _site_rows(ax: Axes, part: xr.Dataset) -> Legend:

@@ -110,7 +110,7 @@ def next_step(tower: Tower) -> Markup:
         ).format(round(100 * gain, -1))
     rival = best_of(scores, benchmark=True)
     if not plain and rival is not None and rival["mae"] < best["mae"] and verdict.differ(scores, best, rival):
-        text += " To fill gaps in this tower's record, the regression serves better."
+        text += Markup(" To fill gaps in this tower's record, <code>ds.mo.fill()</code> serves better.")
     elif best["mae"] <= _NEAR_FLOOR * best.get("random_error", np.nan):
         text += " These measurements could not show a much smaller error."
     return Markup("<strong>Next,</strong> ") + text

@@ -22,6 +22,7 @@ from xmo.report import gallery, headline, record, verdict
 from xmo.report.study import Study, is_observed, resolve
 from xmo.report.tower import Tower, WrongEvaluationError, lines_of
 from xmo.report.verdict import Table
+from xmo.report.year import Year
 from xmo.validation.candidates import Candidate
 from xmo.validation.scoring.groups import SITE
 from xmo.version import __version__
@@ -42,6 +43,10 @@ class Section:
     sentences: list[Any] = field(default_factory=list)
     #: The faults that spoil the scores.
     doubts: list[str] = field(default_factory=list)
+    #: The record without gaps.
+    year: str = ""
+    totals: Table | None = None
+    year_pictures: list[gallery.Picture] = field(default_factory=list)
     findings: Table | None = None
     why: Table | None = None
     #: The tower's scores, for the overview of an archive.
@@ -75,11 +80,19 @@ def _doubts(tower: Tower) -> list[str]:
     return list(found.problems[: len(found.problems) - len(found.empty)])
 
 
-def _section(tower: Tower, amount: int) -> Section:
+def _section(tower: Tower, amount: int, filled: xr.Dataset | None = None) -> Section:
     if not tower.best:
         tower = Tower(replace(tower.study, ds=tower.ds).unmeasured())
     account, (name, flags) = record.account(tower), _flags(tower)
     pictures, left_out = gallery.of_tower(tower, amount)
+    of_year: dict[str, Any] = {}
+    if not tower.study.align:  # a tower that is aligned with a model has lost records
+        try:
+            year = Year.of(tower) if filled is None else Year(filled)
+            of_year = {"year": year.sentence(), "totals": year.table()}
+            of_year["year_pictures"] = gallery.of_year(year.filled, amount)
+        except XmoError as error:
+            left_out.append(f"The record without gaps. {error}")
     return Section(
         tower.name,
         record.period(tower.ds),
@@ -102,6 +115,7 @@ def _section(tower: Tower, amount: int) -> Section:
         choices=record.choices(tower),
         assumed=record.assumed(tower),
         papers={name: record.papers_of(result.attrs) for name, result in tower.results.items()},
+        **of_year,
     )
 
 
@@ -156,13 +170,13 @@ def _overview(study: Study, sections: list[Section]) -> dict[str, Any]:
     }
 
 
-def _html(study: Study, title: str | None, call: str) -> str:
+def _html(study: Study, title: str | None, call: str, filled: xr.Dataset | None) -> str:
     ds, context = study.ds, {}
     if SITE in ds.dims:
         sections = list(_sections(study))
         study = _with_scores(study, sections)
     else:
-        sections = [_section(Tower(study), gallery.ALL)]
+        sections = [_section(Tower(study), gallery.ALL, filled)]
     subject = sections[0].name or "the tower"
     if len(sections) > 1:
         subject, context = plural(len(sections), "site"), _overview(study, sections)
@@ -191,18 +205,19 @@ def _html(study: Study, title: str | None, call: str) -> str:
 def report(
     call: Call,
     path: Any,
-    candidates: Any,
+    candidates: Any = None,
     *,
-    align: Any,
-    evaluation: Any,
-    screen: Any,
-    where: Any,
-    bowen: bool,
-    title: str | None,
-    typed: str | None,
+    align: Any = False,
+    evaluation: Any = None,
+    screen: Any = None,
+    where: Any = None,
+    bowen: bool = False,
+    title: str | None = None,
+    typed: str | None = None,
     estimates: Mapping[str, Candidate] | None = None,
+    filled: xr.Dataset | None = None,
 ) -> Path:
-    """See `ds.mo.report`. `estimates` are those that `evaluate` has kept for the same arguments."""
+    """See `ds.mo.report`. `estimates` and `filled` are what `evaluate` and `fill` gave for the same arguments."""
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in SUFFIXES:
         got = repr(os.fspath(path)) if isinstance(path, str | os.PathLike) else f"a {type(path).__name__}"
         raise XmoError(f"report() first takes the name of an HTML file, such as 'report.html'; got {got}.")
@@ -220,9 +235,8 @@ def report(
         bowen=bowen,
         estimates=estimates or {},
     )
-    html = _html(
-        study, title, record.python_call(study, Path(path).name, candidates) if typed is None else typed
-    )
+    shown = record.python_call(study, Path(path).name, candidates) if typed is None else typed
+    html = _html(study, title, shown, filled)
     with whole_or_nothing(path, overwrite=True) as draft:
         # A name can hold bytes that were not text in its file.
         draft.write_text(html, "utf-8", errors="replace")

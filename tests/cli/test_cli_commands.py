@@ -31,10 +31,13 @@ def test_demo_runs_twice_and_replaces_nothing(run):
     first = run("demo")
     assert float(row(first.out, "H")[3]) == pytest.approx(29, abs=0.5)  # an independent script gives 28.8
     assert "Baldocchi" in first.out
+    # MDS, which shares no estimate with the default, gives 901 mm.
+    assert float(row(first.out, "2014")[1]) == pytest.approx(901, abs=8)
+    assert first.out.index("The audit finds") < first.out.index("Totals") < first.out.index("textbook")
     assert "US-Tw3" in Path("xmo-demo.html").read_text(encoding="utf-8")
     Path("xmo-demo.html").write_text("mine")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(type(xr.Dataset().mo), "report", lambda self, path, **_: Path(path).write_text("page"))
+        patch.setattr("xmo.report.page.report", lambda call, path, **_: Path(path).write_text("page"))
         assert "xmo-demo-2.html" in run("demo").out
     assert Path("xmo-demo.html").read_text() == "mine"
     assert "exists" in run("demo", "--report", "xmo-demo.html", code=1).err
@@ -52,7 +55,7 @@ def test_demo_without_the_extras_names_the_one_for_the_report(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("command", ["demo", "describe", "fluxes", "evaluate", "convert"])
+@pytest.mark.parametrize("command", ["demo", "describe", "fluxes", "evaluate", "fill", "convert"])
 def test_help(run, command):
     assert command in run().out
     assert "Usage" in run(command, "-h").out

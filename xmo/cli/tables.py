@@ -20,7 +20,7 @@ _DECIMALS = {"m/s": 3, "W/m^2": 1}
 _UNLIMITED = 10_000
 
 
-def _print(
+def print_table(
     title: str, left: Sequence[str], right: Sequence[str], rows: Iterable[Sequence[Any]], last: str = ""
 ) -> None:
     """Columns of labels, of numbers, and of remarks. Only the remarks wrap: a number is never cut short."""
@@ -95,7 +95,7 @@ def print_flags(counts: xr.Dataset) -> None:
     ]
     title = f"{count[SOLVED]:,} of {total:,} records have fluxes"
     if rows:
-        _print(title, ["flag"], ["records", "share"], rows, "meaning")
+        print_table(title, ["flag"], ["records", "share"], rows, "meaning")
     else:
         show()
         show(f"{title}, and none is flagged", "bold")
@@ -106,7 +106,7 @@ def print_screening(counts: xr.Dataset) -> None:
     columns = ["failed", "removed", "remaining"]
     table = counts[columns].sum([dim for dim in counts.dims if dim != "rule"]).to_dataframe()
     rows = [(rule, *(f"{int(row[name]):,}" for name in columns)) for rule, row in table.iterrows()]
-    _print("Records left to score", ["rule"], columns, rows)
+    print_table("Records left to score", ["rule"], columns, rows)
 
 
 def print_scores(scores: xr.Dataset) -> None:
@@ -123,7 +123,7 @@ def print_scores(scores: xr.Dataset) -> None:
         labels = [*row[groups], _SYMBOLS[row["flux"]], row["unit"]]
         rows.append([*labels, f"{row['n']:,}", mae, *interval, bias, rmse, _number(row["r"], 2)])
     headings = ["n", "MAE", *(["interval"] if intervals else []), "bias", "RMSE", "r"]
-    _print("Scores against eddy covariance", [*groups, "flux", "unit"], headings, rows)
+    print_table("Scores against eddy covariance", [*groups, "flux", "unit"], headings, rows)
     if "comment" in scores.attrs:
         show(scores.attrs["comment"])
     if "implausible" in scores and (count := int(frame.groupby("flux")["implausible"].sum().max())):
@@ -163,7 +163,7 @@ def print_ranking(ranking: xr.Dataset) -> None:
         if np.isfinite(floor):
             title += f" (the observations' own random error is {_number(floor, _DECIMALS[unit])})"
         rows = [_ranked(row, _DECIMALS[unit], intervals) for _, row in part.iterrows()]
-        _print(title, ["rank", "candidate"], headings, rows)
+        print_table(title, ["rank", "candidate"], headings, rows)
     show()
     show(
         f"The difference is in MAE, from {ranking.attrs['baseline']}."
@@ -192,7 +192,7 @@ def print_fit(fit: xr.Dataset) -> None:
                 if np.isfinite(value):
                     label = name if height is None else f"{name} at {height:g} m"
                     rows.append([label, unit, f"{value:.3g}", f"{low:.3g} to {high:.3g}", status])
-        _print("Parameters", ["name", "unit"], ["value", "interval"], rows, last="status")
+        print_table("Parameters", ["name", "unit"], ["value", "interval"], rows, last="status")
     frame, groups = _frame(fit[["n", "uncalibrated_mae", "training_mae"]], ["flux"])
     rows = [
         [
@@ -205,5 +205,5 @@ def print_fit(fit: xr.Dataset) -> None:
         for _, row in frame[frame["n"] > 0].iterrows()
     ]
     if rows:
-        _print("MAE of the records fitted to", [*groups, "flux", "unit"], ["n", "before", "after"], rows)
+        print_table("MAE of the records fitted to", [*groups, "flux", "unit"], ["n", "before", "after"], rows)
         show("These flatter the fit. xmo evaluate --calibrate scores it on records that it has not seen.")

@@ -52,6 +52,7 @@ nav:
       - choosing.md
       - network.md
       - calibration.md
+      - filling.md
       - own-models.md
       - footprints.md
       - mast.md

@@ -23,8 +23,8 @@ from xmo.physics.surface import kb_inverse, roughness
 PACKAGE = Path(xmo.__file__).parent
 #: In each of these packages, a part may import those before it. Files that are not listed stand at "*".
 ORDERS = {
-    "xmo": "version errors physics literature labelled methods models audit calibration validation io plotting "
-    "report accessor tutorial * cli __main__",
+    "xmo": "version errors physics literature labelled methods models audit calibration validation filling io "
+    "plotting report accessor tutorial * cli __main__",
     "xmo.physics": "* similarity sublayer surface solver schemes exchange column mast footprint",
     "xmo.methods": "flux_methods configuration read surfaces keywords resolve label * column footprint",
     "xmo.validation": "scoring *",
@@ -121,6 +121,7 @@ def test_the_public_names():
         *("compare", "screen", "closure", "close_energy_balance", "random_error", "evaluate", "calibrate"),
         *("diagnose", "usable", "count_flags"),
         "split_error",
+        *("fill", "totals", "to_ameriflux"),
         *("footprint", "footprint_map", "fit_functions", "shear_exponent", "table"),
         *("boundary_layer_height", "diffusivity", "edmf", "mixed_layer", "plot", "report"),
     }

@@ -8,6 +8,7 @@ import xarray as xr
 from xmo.accessor.audit import AuditMethods
 from xmo.accessor.calibration import CalibrationMethods
 from xmo.accessor.column import ColumnMethods
+from xmo.accessor.filling import FillingMethods
 from xmo.accessor.footprint import FootprintMethods
 from xmo.accessor.plotting import PlottingMethods
 from xmo.accessor.profiles import ProfileMethods
@@ -23,6 +24,7 @@ class MoAccessor(
     AuditMethods,
     ValidationMethods,
     CalibrationMethods,
+    FillingMethods,
     ColumnMethods,
     PlottingMethods,
 ):

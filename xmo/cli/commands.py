@@ -11,7 +11,8 @@ import typer
 import xarray as xr
 
 from xmo import tutorial
-from xmo.cli import candidates, tables
+from xmo.audit.result import headline
+from xmo.cli import candidates, filling, tables
 from xmo.cli.counts import SOLVED, flag_counts, own_records
 from xmo.cli.groups import Command, Program, with_groups
 from xmo.cli.messages import for_shell, show, tell
@@ -80,13 +81,17 @@ def demo(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Compute, score and report the fluxes of the bundled tower, a year of an alfalfa field."""
+    """Audit, fill, sum and report the fluxes of the bundled tower, a year of an alfalfa field."""
     if report is not None:
         _check_outputs([(report, _PAGES)], [], overwrite)
         _require_report()
     ds = tutorial.open_dataset()
     tables.print_heading(ds)
     show("Data: Dennis Baldocchi, AmeriFlux, doi:10.17190/AMF/1246149, CC BY 4.0")
+    show(f"\nThe audit finds {headline(ds.mo.audit())} in the data. The report lists them.")
+    filled = ds.mo.fill()
+    filling.print_year(filled)
+    show("\nSimilarity theory alone, with the textbook's defaults", "bold")
     result = ds.mo.fluxes()
     tables.print_model(result)
     _print_summaries(compute_together(_summaries(ds, result, None, {}, {})))
@@ -103,7 +108,9 @@ def demo(
     except XmoError as error:
         tell("Warning", f"{error} --report puts the report elsewhere.")
     else:
-        ds.mo.report(path, call="xmo demo")
+        from xmo.report import page
+
+        page.report(Call(ds, {}), path, typed="xmo demo", filled=filled)
         show(f"Wrote {path}, which ranks all schemes and has the figures. Open it in a browser.")
     show("For a tower of your own, start with: xmo describe FILE")
 
@@ -317,6 +324,49 @@ def evaluate(
         show(ranking.attrs["alignment"])
     tables.print_ranking(ranking)
     _print_written(output, report)
+
+
+@app.command(cls=Command)
+@with_groups
+def fill(
+    files: Files,
+    *,
+    output: Annotated[
+        Path | None, output_option("Write the filled record: .nc, .zarr or .csv.", "-o", "--output")
+    ] = None,
+    totals: Annotated[Path | None, output_option("Write the totals: .csv, .nc or .zarr.", "--totals")] = None,
+    ameriflux: Annotated[
+        Path | None, output_option("Write one site in AmeriFlux's upload format: .csv.", "--ameriflux")
+    ] = None,
+    overwrite: Overwrite = False,
+    options: filling.Options,
+    model_files: filling.ModelFiles = None,
+    model_options: ModelOptions = None,
+    inputs: Inputs,
+    model: Annotated[Keywords, filling.PHYSICS],
+    reading: Reading,
+    screening: Annotated[Keywords, SCREENING.without("audit").titled("Measured fluxes to keep")],
+    cluster: Running,
+) -> None:
+    """Fill the gaps in the weather and the fluxes, and sum evaporation and heat, with intervals."""
+    request, keywords = _request(files, reading, inputs, model)
+    models = Models(model_files, model_options)
+    protected = [*request.paths, *models.paths]
+    _check_outputs([(output, SUFFIXES), (totals, SUFFIXES), (ameriflux, (".csv",))], protected, overwrite)
+    if ameriflux is not None and request.is_archive:
+        raise XmoError("--ameriflux writes one site, and these files are several. Give those of one site.")
+    ds, rules = request.open(), _rules(screening, keywords)
+    where = ds.mo.screen(**rules) if rules else None
+    with running(request.is_archive, **for_fits(ds, cluster)):
+        filled, sums = filling.plan(Call(ds, keywords), options, where, models)
+        sums = filling.store(filled, sums, output, overwrite, protected)
+    if totals is not None:
+        write(sums, totals, overwrite=overwrite, inputs=protected)
+    if ameriflux is not None:
+        filled.mo.to_ameriflux(ameriflux, overwrite=overwrite)
+    tables.print_heading(ds)
+    filling.print_totals(sums)
+    _print_written(output, totals, ameriflux)
 
 
 @app.command(cls=Command)

@@ -162,6 +162,8 @@ ALTERNATIVES: tuple[tuple[tuple[str, ...], ...], ...] = (
 
 #: `<name>_gap_filled` is nonzero where `<name>` was not measured. Such observations are never scored.
 GAP_FILLED_SUFFIX = "_gap_filled"
+#: The attribute of a flux that `fill` made, which names that mark.
+FILLED = "xmo_gap_filled"
 #: `<name>_qc` is the quality class of a measured flux: 0 best, 1 usable, 2 bad.
 QUALITY_SUFFIX = "_qc"
 

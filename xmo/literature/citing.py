@@ -26,6 +26,7 @@ PAIRED_DAYS = "Hollinger and Richardson (2005), for the random error"
 IFS = "ECMWF (2023), for the formulas of the IFS"
 CLOUD_TOP = "Lock et al. (2000), for the mixing that cloud-top cooling drives"
 NETWORK_TOWERS = "Chu et al. (2023), for the network's towers"
+MDS = "Reichstein et al. (2005), for marginal distribution sampling"
 CLOSURE = "Wilson et al. (2002), for the measures of closure"
 BOWEN_CLOSURE = "Twine et al. (2000), for closure at the measured Bowen ratio"
 _PENMAN_MONTEITH = "Monteith (1965), for the Penman-Monteith equation"
@@ -52,6 +53,7 @@ OF_STORED = (
     ("method", "boundary_layer_height", IFS),
     ("inputs", "cloud_top_cooling:", CLOUD_TOP),
     ("prior", "network", NETWORK_TOWERS),
+    ("fill_method", "mds", MDS),
     ("method", "paired days", PAIRED_DAYS),
     ("available_energy", "Rn - G", CLOSURE),
     ("observations", "close the energy balance", BOWEN_CLOSURE),

@@ -194,7 +194,10 @@ def _of_site(tower: Tower) -> Iterator[Recipe]:
             arguments = {"keywords": levels, "functions": family, "quantity": quantity, "where": where}
             draw = partial(gradients.universal_functions, ds, **arguments)
             yield Recipe(
-                group, title, "From two levels and the measured fluxes, with no sublayer correction.", draw
+                group,
+                title,
+                "From each pair of levels and the measured fluxes, with no sublayer correction.",
+                draw,
             )
     if name:
         caption = Markup("For {}, unscreened. A full bar is all records of its period.").format(

@@ -78,7 +78,8 @@ def _by_years(days: Days, features: Array, targets: Array) -> tuple[Array, Array
         found, table = found[own], table[own]
         for column, left in enumerate((targets[start:stop] - found).T):
             if np.isfinite(left).sum() >= 60 * days.per_day:
-                given = np.column_stack([table, found[:, column]])
+                # In these steps the trees need not sort the values, which would take half their time.
+                given = np.rint(3.5 * np.column_stack([table, np.clip(2 * found[:, column], -4, 4)]))
                 found[:, column] += _TREES.fit(given, _without_spikes(left, 4))(given)
         mean[start:stop], held_out[start:stop] = found, apart[own]
     return mean, held_out

@@ -12,7 +12,7 @@ import xarray as xr
 
 from xmo.errors import Advice, Keyword, Message, XmoError, phrase, suggestion, warn
 from xmo.labelled import units
-from xmo.labelled.descriptions import contradiction
+from xmo.labelled.descriptions import contradiction, stated_phase
 from xmo.labelled.keywords import note_use
 from xmo.labelled.results import ROLE
 from xmo.labelled.variables import align, strip, with_labels_in_memory
@@ -83,6 +83,11 @@ def read_variable(
         in_shell = phrase("Give it, as in {units=}", units={source: usual})
         fix = Advice(f"Set {target}.attrs['units'], to {usual!r} for example", in_shell)
         raise units.UnitError("{} has no unit. {}.", subject, fix)
+    if term.name == "relative_humidity" and stated_phase(source, variable.attrs) == "ice":
+        warn(
+            f"{subject} is over ice, and xmo's is over water, which in frost is lower by 1 % for each kelvin. "
+            "xmo.open_tower(ds) converts it."
+        )
     spelling = spelling or "1"
     found = units.read_unit(spelling, term.kind)
     found = found or units.conversion(spelling, term.kind, subject, registry or units.unit_registry)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xmo.audit.tower import TICKS
-from xmo.errors import Advice, Message, XmoError, choose, phrase, warn
+from xmo.errors import Advice, Message, XmoError, choose, phrase, warn_from_task
 from xmo.filling.errors import Z80, variance_by_day
 from xmo.filling.records import FIRST, LAST, LENGTH, per_record, site_name, timing_inputs
 from xmo.filling.sources import DAILY_ERROR, EVAPORATION, HIGH, LASTING_ERROR, LOW, RAIN, SUMMED
@@ -127,7 +127,7 @@ class _Sums:
             half = Z80 * np.sqrt(total_of(variance, counts[flux]))
             rows[total + LOW], rows[total + HIGH] = rows[total] - half, rows[total] + half
         for text in self._doubts(rows, counts, holes) if self.warns else ():
-            warn(Message(site_name(block, self.sites), text))
+            warn_from_task(Message(site_name(block, self.sites), text))
         return np.array([rows[name] for name in self.names])
 
     def _doubts(self, rows: dict[str, Array], counts: dict[str, Array], holes: int) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The task for one tower: from a block of its inputs to its complete record."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from xmo.audit.finding import words
 from xmo.audit.run import Auditor
 from xmo.calibration.regression.threads import one_blas_thread
-from xmo.errors import Keyword, Message, XmoError, phrase, warn
+from xmo.errors import Keyword, Message, XmoError, XmoWarning, ignoring, phrase, warn_from_task
 from xmo.filling import model, sources
 from xmo.filling.days import Days, bridged, gap_lengths
 from xmo.filling.methods import Evidence, Flux
@@ -86,7 +87,7 @@ class Task:
             self._keep(given, self._measured(given), outcome)
             outcome.warnings.append(phrase("Nothing was filled. {}", error))
         for text in outcome.warnings:
-            warn(Message(site_name(whole, self.sites), text))
+            warn_from_task(Message(site_name(whole, self.sites), text))
         return outcome
 
     def _measured(self, given: Block) -> dict[str, Array]:
@@ -147,7 +148,9 @@ class Task:
         used: list[Physics] = []
 
         def estimate() -> Physics:
-            used.append(physics(days, inputs, self.options))
+            # Doubts about the physics matter little where the tower's own fluxes correct it.
+            with ignoring(XmoWarning) if fluxes.keys() >= sources.SUMMED.keys() else nullcontext():
+                used.append(physics(days, inputs, self.options))
             return used[0]
 
         main = {sensor.name: values for sensor, values in series.items() if sensor.level is None}

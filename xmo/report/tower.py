@@ -1,6 +1,5 @@
 """One tower of a report: its best candidates, their fluxes, and what became of its records."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,7 @@ from markupsafe import Markup
 
 from xmo.audit.run import audit
 from xmo.calibration import calibrated_plan
-from xmo.errors import XmoError, XmoWarning
+from xmo.errors import XmoError, XmoWarning, ignoring
 from xmo.labelled.clock import clock_of, days
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.observations import observed, selection
@@ -51,7 +50,7 @@ def whole_result(call: Call) -> xr.Dataset:
     """All that `fluxes` gives. For a cross-validated candidate, that is before any fit."""
     if fits_itself(call):
         call = call.changed({"calibration": None})
-    with warnings.catch_warnings(action="ignore", category=XmoWarning):  # the estimates have given them
+    with ignoring(XmoWarning):  # the estimates have given them
         plan = calibrated_plan(plan_fluxes, call)
     return provenance.remember_call(plan.run(), call.keywords)
 

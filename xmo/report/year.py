@@ -1,13 +1,12 @@
 """The record without gaps: its evaporation with an interval, and its totals by month."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
-from xmo.errors import XmoWarning
+from xmo.errors import XmoWarning, ignoring
 from xmo.filling.run import fill
 from xmo.filling.sources import EVAPORATION, HELD_OUT, HIGH, LOW, RAIN
 from xmo.filling.totals import LE, H, totals
@@ -38,7 +37,7 @@ class Year:
     def of(cls, tower: Tower) -> "Year":
         """The measured fluxes that the report scores are kept. The page says what a warning would."""
         keywords = {**tower.inputs, "surface": tower.study.shared.get("surface")}
-        with warnings.catch_warnings(action="ignore", category=XmoWarning):
+        with ignoring(XmoWarning):
             return cls(fill(Call(tower.ds, keywords), "learned", tower.where, None))
 
     def _totals(self, period: str, cumulative: bool = False) -> xr.Dataset:
@@ -52,12 +51,13 @@ class Year:
             return Markup()
         whole, count = days.isel(time=-1), round(float(days["coverage"].sum()))
         share, total = float(days[_SHARE].weighted(days["coverage"]).mean()), float(whole[EVAPORATION])
+        like = np.clip(20 * float(whole[EVAPORATION + HIGH] - total), 10, max(total, 10))
         text = Markup(
             "With its gaps filled, {} evaporation is <strong>{}\u00a0mm</strong> (80\u00a0% interval: {})"
         ).format(
             "the year's" if count in (365, 366) else f"the record's {count} days of",
-            number(total),
-            _interval(whole, EVAPORATION, total),
+            number(total, like),
+            _interval(whole, EVAPORATION, like),
         )
         if RAIN in whole and whole[RAIN].notnull():
             gauged = float(days["precipitation_measured_share"].mean())

@@ -17,6 +17,8 @@ from tests.validation.towers import USTAR, H
 
 OF_FLUXES = ("scatter", "timeseries", "diurnal", "stability", "fingerprint", "profiles", "flags")
 FIGURES = (*OF_FLUXES, "taylor", "ranking", "universal_functions", "roughness", "closure")
+#: These have tests of their own.
+OTHERS = ("footprint", "filled", "evaporation")
 #: A piece of a label of each figure: a symbol and its unit.
 LABELS = {
     **dict.fromkeys(FIGURES, "$H$ (W m$^{-2}$)"),
@@ -46,7 +48,7 @@ def texts(figure):
 
 
 def test_these_are_all_the_figures():
-    assert {name for name in dir(xr.Dataset().mo.plot) if not name.startswith("_")} == {*FIGURES, "footprint"}
+    assert {name for name in dir(xr.Dataset().mo.plot) if not name.startswith("_")} == {*FIGURES, *OTHERS}
 
 
 @pytest.mark.parametrize("name", FIGURES)

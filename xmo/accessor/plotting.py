@@ -223,6 +223,36 @@ class Plots(Part):
         return fingerprint(ds, _on(ax), estimates, given, flux=flux, where=where, show=show)
 
     @explicit
+    def filled(self, *, flux: FluxName = "latent_heat_flux", ax: Ax = None) -> "Drawing":
+        """The result of `fill` by day and time of day: what was measured, and the filled record in the same colours.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> june = xmo.tutorial.open_dataset().sel(time="2014-06").mo.fill(method="mds")
+        >>> june.mo.plot.filled().data["n"].values
+        array([1407, 1440])
+        """
+        from xmo.plotting.fingerprint import measured_and_filled
+
+        return measured_and_filled(self._ds, _on(ax), flux=flux)
+
+    @explicit
+    def evaporation(self, *, ax: Ax = None) -> "Drawing":
+        """The running total of evaporation in the result of `fill`, with its 80 % interval, against that of rain.
+
+        Examples
+        --------
+        >>> import xmo
+        >>> june = xmo.tutorial.open_dataset().sel(time="2014-06").mo.fill(method="mds")
+        >>> june.mo.plot.evaporation().data["evaporation"].shape
+        (30,)
+        """
+        from xmo.plotting.timeseries import evaporation
+
+        return evaporation(self._ds, _on(ax))
+
+    @explicit
     def taylor(
         self,
         scores: Estimates,

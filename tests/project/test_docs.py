@@ -107,7 +107,9 @@ def test_every_imported_package_is_declared():
         imported = {"".join(names) for names in IMPORT.findall(text)} - sys.stdlib_module_names
         declared = {re.match(r"[\w-]+", line)[0].lower().replace("-", "_") for line in lines}
         own = {"xmo", *folders, *(path.stem for path in files)}
-        assert {{"PIL": "pillow"}.get(name, name.lower()) for name in imported} - declared - own == set()
+        assert {
+            {"PIL": "pillow", "sklearn": "scikit_learn"}.get(name, name.lower()) for name in imported
+        } - declared - own == set()
 
 
 def test_the_site_builds_without_warnings(tmp_path):

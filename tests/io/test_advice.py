@@ -120,6 +120,8 @@ def test_stations_in_rows_open_as_an_archive(tmp_path):
     assert_array_equal(xmo.open_archive(numbered, site_column="STN")["wind_speed"].sel(site="8"), [2, 4])
     with pytest.raises(XmoError, match="Did you mean 'STN'"):
         xmo.open_archive(numbered, site_column="STNS")
+    with pytest.raises(XmoError, match="cannot name the stations too"):
+        xmo.open_archive(CASES / "stations_in_rows.csv", site_column="wind_speed").compute()
 
 
 @pytest.mark.parametrize(

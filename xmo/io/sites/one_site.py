@@ -85,8 +85,8 @@ class Site:
             offsets.append(general if offset is None else offset)
             if to_utc and offsets[-1] is None:
                 raise XmoError(
-                    f"Cannot convert {file.source} to UTC: its offset is unknown. Give it in hours, as in "
-                    + phrase("{utc_offset=}, or in a column utc_offset of {sites=}.", utc_offset=-5)
+                    f"Cannot convert {file.source} to UTC: its offset is unknown. Give its hours ahead of UTC with "
+                    + phrase("{utc_offset=}, or in a column utc_offset of {sites=}.")
                 )
         stated = sorted({offset for offset in offsets if offset is not None})
         if len(stated) > 1 and not to_utc:

@@ -22,6 +22,8 @@ class StationRows(Table):
         self.whole, self.column, self.site = whole, column, site
 
     def read(self, request: ColumnRequest, notes: list[str]) -> Columns:
+        if self.column in request.numbers:
+            raise XmoError(f"{self.column} in {self.source} is an input, and cannot name the stations too.")
         texts = list(dict.fromkeys([*request.texts, self.column]))
         columns = self.whole.read(request._replace(texts=texts), notes)
         rows = np.flatnonzero(_labels(columns[self.column]) == self.site)

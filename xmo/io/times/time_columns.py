@@ -153,7 +153,7 @@ class TimeColumns:
         if step is None and self.stamp != "start":
             raise XmoError(
                 f"{source} has a single time, so the start of its interval is unknown. "
-                + phrase("Give its length, as in {averaging_period=}.", averaging_period="30 min")
+                + phrase("Give its length with {averaging_period=}, in a form such as '30 min'.")
             )
         if step is None:
             notes.append(f"{source} has a single time. Its interval was taken to be 30 min long.")

@@ -272,3 +272,10 @@ def test_an_upload_to_ameriflux_keeps_filled_values_apart(tmp_path):
         assert_array_equal(whole[f"{name}_gap_filled"], [0, 1, 0, 1])
     with pytest.raises(XmoError, match="is gap-filled"):
         xmo.open_tower(path, latent_heat_flux="LE_1_1_1_F")
+
+
+def test_a_dataset_with_humidity_over_ice_is_warned_of_until_it_is_converted():
+    raw = polar(RH=series([100, 50, 90], units="%", long_name="Relative humidity over ice"))
+    with pytest.warns(XmoWarning, match="is over ice.*open_tower"):
+        raw.mo.describe()
+    xmo.open_tower(raw).mo.describe()

@@ -43,7 +43,11 @@ def _explain(error: Exception) -> int:
     elif isinstance(error, RuntimeError) and re.search("NetCDF|blosc", str(error)):
         tell("Error", f"A stored archive is damaged ({error}). Copy or convert it again.")
     elif isinstance(error, MemoryError):
-        tell("Error", "Out of memory. Give fewer files, or run xmo convert on them first.")
+        tell(
+            "Error",
+            "Out of memory. Each core works on one tower's whole record, which takes about 30 MB a year. "
+            "Use --workers 1, or give a tower's years in several runs.",
+        )
     else:
         tell("Error", f"xmo failed unexpectedly: {error!r}. For a traceback to report, set XMO_DEBUG=1.")
         return FAULT

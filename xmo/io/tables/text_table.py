@@ -11,6 +11,7 @@ from itertools import chain, islice
 
 import numpy as np
 import pyarrow as pa
+import xarray as xr
 from pyarrow import compute
 
 from xmo.errors import XmoError, warn
@@ -19,8 +20,9 @@ from xmo.io.tables import delimited, fast_csv
 from xmo.io.tables.header import Row, find_header, holds_values, is_comment, trimmed
 from xmo.io.tables.number_parsing import clean_cell, decimal_marks, is_number, is_text, parse_numbers
 from xmo.io.tables.sources import Source
-from xmo.io.tables.table import ColumnRequest, Columns, EndSample, Table, is_flag
+from xmo.io.tables.table import ColumnRequest, Columns, EndSample, Table, is_flag, split_unit, underscored
 from xmo.io.tables.workbook import is_workbook, workbook_rows
+from xmo.labelled.results import ROLE, check_format
 
 #: Bytes looked at from each end of a file.
 _END_SIZE = 1 << 15
@@ -60,6 +62,7 @@ class TextTable(Table):
             )
             warn(self.notes[-1])
         self.attrs["preamble"] = header.preamble
+        self._read_own_preamble(header.preamble)
         self.positions = {name: position for position, name in enumerate(header.names)}
         self.header_lines, self.header_rows = header.lines, header.rows
         self.first_record = dict(zip(header.names, header.records[0], strict=False))
@@ -77,6 +80,17 @@ class TextTable(Table):
         # Semicolons go with decimal commas, which settles 1,234 unless some cell has a point.
         european = self.delimiter == ";" and commas and not any(map(_POINT.fullmatch, chain(*records)))
         self.decimal = "," if european or "," in decimal_marks(commas) else "."
+
+    def _read_own_preamble(self, rows: list[list[str]]) -> None:
+        """The lines `# key: value` of `xmo fluxes --with-units`, as the attributes that netCDF would have."""
+        lines = (re.fullmatch(r"# (\w+): (.*)", " ".join(row).strip()) for row in rows)
+        stated = {line[1]: line[2] for line in lines if line}
+        if "xmo_format_version" in stated:
+            check_format(xr.Dataset(attrs=stated), str(self.source))
+            self.attrs |= stated
+            self.site, estimates = stated.get("site"), stated.get("estimates", "").split()
+            marked = (name for name in self.names if underscored(split_unit(name)[0].lower()) in estimates)
+            self.column_attrs = {name: {ROLE: "estimate"} for name in marked}
 
     def _first_lines(self) -> list[str]:
         """Lines up to a few dozen records."""

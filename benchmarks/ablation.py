@@ -35,7 +35,7 @@ def towers(folder: Path, names: Sequence[str] | None) -> dict[str, xr.Dataset]:
 
 
 def measured_days(ds: xr.Dataset) -> np.ndarray:
-    return np.unique(ds["time"].values[ds[H].notnull()].astype("M8[D]"))
+    return np.unique(ds["time"].values[(ds[H] - ds.mo.fluxes()[H]).notnull()].astype("M8[D]"))
 
 
 def has_seasons(ds: xr.Dataset) -> bool:

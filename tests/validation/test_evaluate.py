@@ -44,7 +44,7 @@ def test_the_default_is_every_scheme_and_every_benchmark(ds, tmp_path):
     ranking = ds.mo.evaluate(resamples=50)
     names = ranking["candidate"].values.tolist()
     assert set(xmo.schemes().index) | {"exact + deridder2010"} < set(names)
-    assert (ranking["kind"] == "benchmark").sum() == 5
+    assert (ranking["kind"] == "benchmark").sum() == 6
     heat = ranking.sel(flux=H).drop_sel(candidate="wind regression")
     assert np.unique(heat["n"]).size == 1
     assert (np.diff(heat["mae"].sortby(heat["rank"])) >= 0).all()

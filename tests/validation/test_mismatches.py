@@ -151,7 +151,7 @@ def test_a_short_site_has_the_same_folds_in_a_long_archive():
     )
     candidates = {"fit": {"calibration": FIT}}
     alone = archive.isel(site=0, time=slice(4 * 48)).mo.evaluate(candidates, confidence=None)["mae"]
-    assert alone.sel(flux=H).count() == 5
+    assert alone.sel(flux=H).count() == 6
     assert_allclose(archive.mo.evaluate(candidates, confidence=None)["mae"][0], alone)
 
 

@@ -128,7 +128,7 @@ class ValidationMethods(Part):
         by: By = None,
         where: xr.DataArray | None = None,
         pooled: bool = False,
-        benchmarks: bool = True,
+        benchmarks: bool | Sequence[str] = True,
         baseline: str | None = None,
         bowen: bool = False,
         confidence: float | None = 0.95,
@@ -160,7 +160,8 @@ class ValidationMethods(Part):
         benchmarks
             Add regressions, fitted to other days of the same tower: "shortwave regression",
             "shortwave-temperature regression", "27-cluster regression", "bulk regression" (on wind times
-            temperature difference) and, for u*, "wind regression".
+            temperature difference), "wind regression" for u*, and "boosted trees" on all the slow sensors and the
+            calendar. A list takes only those named. The trees take about half a second for each site-year.
         baseline
             The candidate or benchmark that `mae_difference` is taken from. The default is the best.
         by, where, pooled, bowen, confidence, block_days, resamples, seed

@@ -1,6 +1,6 @@
 """The empirical benchmarks that a scheme has to beat, fitted to each tower and scored out of sample."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,9 +9,13 @@ import xarray as xr
 
 from xmo.calibration.folds import fold_labels
 from xmo.calibration.network.coefficients import packaged
+from xmo.calibration.parameters import YEAR
+from xmo.errors import check_choice
+from xmo.labelled.inputs import Inputs
 from xmo.labelled.series import per_series
 from xmo.labelled.vocabulary import OBSERVED
 from xmo.literature.citing import PLUMBER
+from xmo.methods import weather
 from xmo.physics.arrays import Array
 from xmo.validation import regression
 
@@ -23,6 +27,8 @@ class Benchmark(NamedTuple):
     predictors: Mapping[str, tuple[str, ...]]
     fit: Callable[[Array, Sequence[Array], Array], list[Array]] = regression.linear
     sources: tuple[str, ...] = ()
+    #: Predictors that it takes where they are measured, and does without elsewhere.
+    optional: tuple[str, ...] = ()
 
 
 def _for_all(*predictors: str) -> dict[str, tuple[str, ...]]:
@@ -31,6 +37,10 @@ def _for_all(*predictors: str) -> dict[str, tuple[str, ...]]:
 
 SHORTWAVE, TEMPERATURE, HUMIDITY = "shortwave_in", "air_temperature", "relative_humidity"
 WIND, DRIVE = "wind_speed", "wind times temperature difference"
+DIFFERENCE, DIRECTION = "temperature difference", "wind_direction"
+NET_RADIATION, GROUND = "net_radiation", "ground_heat_flux"
+DATE, SEASON, HOUR = "date", "day of the year", "time of day"
+TREES = "boosted trees"
 
 # The first three are those of PLUMBER (Best et al. 2015), but trained on other days of the same tower.
 BENCHMARKS = {
@@ -51,7 +61,30 @@ BENCHMARKS = {
         _for_all(DRIVE) | {"friction_velocity": (WIND, DRIVE)},
     ),
     "wind regression": Benchmark("line on wind speed, for u* only", {"friction_velocity": (WIND,)}),
+    TREES: Benchmark(
+        "boosted regression trees on the tower's weather, radiation and calendar",
+        _for_all(),
+        regression.boosted,
+        optional=(
+            *(DATE, SEASON, HOUR, WIND, DIRECTION, TEMPERATURE, DIFFERENCE, DRIVE),
+            *(HUMIDITY, SHORTWAVE, NET_RADIATION, GROUND),
+        ),
+    ),
 }
+
+
+def chosen(benchmarks: bool | str | Sequence[str]) -> list[str]:
+    """The names that `benchmarks=` asks for."""
+    names = [benchmarks] if isinstance(benchmarks, str) else benchmarks
+    if not isinstance(names, Collection):
+        return [*BENCHMARKS, NETWORK_LINE] if benchmarks else []
+    for name in names:
+        check_choice("benchmarks", name, [*BENCHMARKS, NETWORK_LINE])
+    return list(names)
+
+
+def ground_heat_flux(inputs: Inputs, doing: str) -> xr.Variable:
+    return weather.need(inputs, [GROUND], doing)[GROUND].si
 
 
 NETWORK_LINE = "network line"
@@ -65,19 +98,23 @@ def network_line(shortwave: xr.Variable) -> dict[str, xr.Variable]:
 
 @dataclass(frozen=True)
 class _Tower:
-    """All regressions of one tower. Its series are the days, `where`, the predictors, then the fluxes."""
+    """All regressions of one tower. Its series are the dates (in days), `where`, the predictors, then the fluxes."""
 
     predictors: tuple[str, ...]
     fluxes: tuple[str, ...]
     #: Each fit: the benchmark, its predictors and the fluxes that share them.
     jobs: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...]
 
-    def __call__(self, day: Array, where: Array, *series: Array) -> list[Array]:
+    def __call__(self, date: Array, where: Array, *series: Array) -> list[Array]:
         named = dict(zip((*self.predictors, *self.fluxes), series, strict=True))
-        fold = fold_labels(day, where & np.isfinite([named[flux] for flux in self.fluxes]).any(axis=0))
+        named |= {DATE: date, SEASON: date % YEAR, HOUR: date % 1}
+        fold = fold_labels(
+            np.floor(date), where & np.isfinite([named[flux] for flux in self.fluxes]).any(axis=0)
+        )
         predictions = []
         for name, predictors, fluxes in self.jobs:
             usable = np.flatnonzero(where & np.all([np.isfinite(named[key]) for key in predictors], axis=0))
+            predictors += tuple(key for key in BENCHMARKS[name].optional if key in named)
             x, targets = (np.array([named[key][usable] for key in keys]) for keys in (predictors, fluxes))
             for values in BENCHMARKS[name].fit(x, list(targets), fold[usable]):
                 predictions.append(np.full(fold.size, np.nan))
@@ -88,22 +125,31 @@ class _Tower:
 def predict(
     predictors: Mapping[str, xr.Variable],
     observations: Mapping[str, xr.Variable],
-    days: xr.Variable,
+    dates: xr.Variable,
     where: xr.Variable | None,
+    wanted: Collection[str],
 ) -> dict[str, dict[str, xr.Variable]]:
-    """The fluxes of each benchmark whose predictors are all there, at the records that `where` selects."""
+    """The fluxes of each `wanted` benchmark that has its predictors, at the records that `where` selects."""
+    # A sensor with a dimension of its own, such as several plates in the soil, would multiply the trees' estimates.
+    dims = {dim for values in observations.values() for dim in values.dims}
+    required = {key for item in BENCHMARKS.values() for keys in item.predictors.values() for key in keys}
+    predictors = {key: v for key, v in predictors.items() if key in required or dims.issuperset(v.dims)}
     shared: dict[tuple[str, tuple[str, ...]], list[str]] = {}
     for name, benchmark in BENCHMARKS.items():
         for flux, needed in benchmark.predictors.items():
-            if flux in observations and set(needed) <= set(predictors):
+            if name in wanted and predictors and flux in observations and set(needed) <= set(predictors):
                 shared.setdefault((name, needed), []).append(flux)
     if not shared:
         return {}
     jobs = tuple((*key, tuple(fluxes)) for key, fluxes in shared.items())
     outputs = [(name, flux) for name, _, fluxes in jobs for flux in fluxes]
-    chosen = xr.Variable((), True) if where is None else where
-    dim: Hashable = days.dims[0]
-    series = [days, chosen, *predictors.values(), *observations.values()]
+    dim: Hashable = dates.dims[0]
+    series = [
+        dates,
+        xr.Variable((), True) if where is None else where,
+        *predictors.values(),
+        *observations.values(),
+    ]
     computed = per_series(_Tower(tuple(predictors), tuple(observations), jobs), dim, series, len(outputs))
     results: dict[str, dict[str, xr.Variable]] = {}
     for (name, flux), values in zip(outputs, computed, strict=True):

@@ -1,6 +1,6 @@
 """Candidates and benchmarks in one ranking, from one pass over the data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from math import prod
 from typing import Any, NamedTuple
@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 
 from xmo.audit.uses import warn_of_gross_faults
+from xmo.calibration.inputs import date
 from xmo.errors import Advice, Message, XmoError, check_choice, set_message, warn
 from xmo.labelled import series
-from xmo.labelled.clock import clock_of, days
+from xmo.labelled.clock import clock_of
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.observations import check_paired, selection
 from xmo.labelled.variables import strip
@@ -44,7 +45,7 @@ class Contest(NamedTuple):
     by: Any = None
     where: Any = None
     pooled: bool = False
-    benchmarks: bool = True
+    benchmarks: bool | Sequence[str] = True
     baseline: str | None = None
     bowen: bool = False
     bootstrap: Bootstrap | None = Bootstrap()
@@ -82,16 +83,20 @@ def _benchmarks(
     layer: Mapping[str, xr.Variable],
     observations: Mapping[str, xr.Variable],
     where: xr.Variable | None,
+    wanted: Collection[str],
 ) -> tuple[dict[str, Candidate], list[str]]:
-    """The benchmarks that can be had, and the reasons why others cannot."""
+    """The `wanted` benchmarks that can be had, and the reasons why the others cannot."""
     sources: dict[str, Callable[[Inputs, str], xr.Variable]] = {
         empirical.SHORTWAVE: weather.shortwave,
         empirical.TEMPERATURE: weather.temperature,
         empirical.HUMIDITY: weather.relative_humidity,
         empirical.WIND: weather.wind,
+        empirical.DIRECTION: weather.direction,
+        empirical.NET_RADIATION: weather.net_radiation,
+        empirical.GROUND: empirical.ground_heat_flux,
     }
     try:
-        day = clock_of(inputs.ds, "cross-validate").variable(days)
+        dates = clock_of(inputs.ds, "cross-validate").variable(date)
     except XmoError as error:
         return {}, ["all benchmarks. " + Message(error)]
     predictors, reasons = {}, {empirical.DRIVE: "There is no temperature difference."}
@@ -102,11 +107,12 @@ def _benchmarks(
             reasons[name] = Message(error)
     if layer:
         predictors |= {empirical.WIND: layer["wind"], empirical.DRIVE: layer["product"]}
-    found = empirical.predict(predictors, observations, day, where)
+        predictors[empirical.DIFFERENCE] = layer["temperature_difference"]
+    found = empirical.predict(predictors, observations, dates, where, wanted)
     left_out = []
     for name, benchmark in empirical.BENCHMARKS.items():
         lacking = [key for keys in benchmark.predictors.values() for key in keys if key not in predictors]
-        if name not in found and lacking:
+        if name in wanted and name not in found and lacking:
             left_out.append(f"{name}. " + reasons[lacking[0]])
     made = {name: empirical.BENCHMARKS[name] for name in found}
     return {
@@ -199,16 +205,20 @@ def estimate(entrants: Entrants, name: str, own: Any, where: xr.DataArray | None
 
 
 def _with_benchmarks(
-    ranked: Mapping[str, Candidate], regressions: dict[str, Candidate], inputs: Inputs
+    ranked: Mapping[str, Candidate],
+    regressions: dict[str, Candidate],
+    inputs: Inputs,
+    wanted: Collection[str],
 ) -> dict[str, Candidate]:
-    if any(item.kind == entries.NETWORK for item in ranked.values()) and any(
-        n in inputs for n in weather.SHORTWAVE
-    ):
+    has_network = any(item.kind == entries.NETWORK for item in ranked.values())
+    if has_network and empirical.NETWORK_LINE in wanted and any(n in inputs for n in weather.SHORTWAVE):
         line = empirical.network_line(weather.shortwave(inputs, "fit it"))
         text = "line on shortwave radiation through the network's towers, for H only"
         regressions[empirical.NETWORK_LINE] = Candidate("benchmark", text, line)
     for name in regressions.keys() & ranked.keys():
         raise XmoError(f"{name!r} is the name of a benchmark. Give your candidate another.")
+    if empirical.TREES in regressions:  # last, so that the others keep their positions
+        regressions[empirical.TREES] = regressions.pop(empirical.TREES)
     return {**ranked, **regressions}
 
 
@@ -216,7 +226,8 @@ def evaluate(
     call: Call, candidates: Any, contest: Contest, kept: dict[str, Candidate] | None = None
 ) -> xr.Dataset:
     """See `ds.mo.evaluate`. `kept` has the estimates that are already made, by name, and is given the others."""
-    by, where, pooled, benchmarks, baseline, bowen, bootstrap = contest
+    by, where, pooled, _, baseline, bowen, bootstrap = contest
+    benchmarks = empirical.chosen(contest.benchmarks)
     entrants = Entrants(replace(call, ds=_by_tower(call.source, by)))
     ds, inputs, made = entrants.shared.ds, entrants.shared.source, {} if kept is None else kept
     given = entrants.defaults() if candidates is None else entries.listed(candidates)
@@ -233,15 +244,18 @@ def evaluate(
     observations = {flux: measured[flux] for flux in observations_of(inputs, estimated, False)}
     _check_shapes(ds, ranked, observations)
 
+    left_out: list[str] = []
+    if empirical.TREES in benchmarks and empirical.TREES in ranked:  # users' own trees had this name first
+        benchmarks.remove(empirical.TREES)
+        left_out.append(f"the benchmark {empirical.TREES}. A candidate has that name.")
     exact, layer = entrants.yardstick(given.values()), {}
     if exact is not None:
         inputs, config = entrants.call(exact).source, entrants.call(exact).config
         if benchmarks and not config.method.given_flux:
             layer = weather.layer(config, entrants.plan(exact).inputs)
-    left_out: list[str] = []
     if benchmarks:
-        regressions, left_out = _benchmarks(inputs, layer, observations, chosen)
-        ranked = _with_benchmarks(ranked, regressions, inputs)
+        regressions, reasons = _benchmarks(inputs, layer, observations, chosen, benchmarks)
+        ranked, left_out = _with_benchmarks(ranked, regressions, inputs, benchmarks), [*left_out, *reasons]
     names, columns = list(ranked), [candidate.fluxes for candidate in ranked.values()]
     if baseline is not None:
         check_choice("baseline", baseline, names)

@@ -7,7 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from xmo.calibration.regression.stages import sample
 from xmo.physics.arrays import Array
+from xmo.validation.trees import Trees
 
 CLUSTERS = 27
 #: The fewest records that a line is fitted to.
@@ -16,6 +18,10 @@ MIN_RECORDS = 20
 _SAMPLE = 4000
 #: In squared standard deviations. It holds a slope at zero where a cluster, say of nights, has no spread.
 _RIDGE = 0.1
+#: A quarter of scikit-learn's rounds on a sample of the records, which takes a fifth of the time.
+TREES = Trees(rounds=25, learning_rate=0.25, bins=63)
+#: That sample has this share of the training records, and at least this many.
+_TREE_SHARE, _TREE_SAMPLE = 0.25, 6000
 
 
 def _splits(fold: Array) -> Iterator[tuple[Array, Array]]:
@@ -81,12 +87,26 @@ def clustered(predictors: Array, targets: Sequence[Array], fold: Array) -> list[
         spread = seen.std(axis=1, keepdims=True)
         scaled = (predictors - seen.mean(axis=1, keepdims=True)) / np.where(spread > 1e-9, spread, 1)
         points = np.ascontiguousarray(scaled.T)
-        sample = points[np.random.default_rng(0).choice(train, min(train.size, _SAMPLE), replace=False)]
-        centers = kmeans(sample, sample[:CLUSTERS], thresh=1e-3, check_finite=False)[0]
+        drawn = points[np.random.default_rng(0).choice(train, min(train.size, _SAMPLE), replace=False)]
+        centers = kmeans(drawn, drawn[:CLUSTERS], thresh=1e-3, check_finite=False)[0]
         labels = vq(points, centers, check_finite=False)[0].astype(np.intp)
         for target, prediction in zip(targets, predictions, strict=True):
             known = train[np.isfinite(target[train])]
             prediction[test] = _cluster_lines(
                 scaled.take(known, 1), target[known], labels[known], scaled.take(test, 1), labels[test]
             )
+    return predictions
+
+
+def boosted(predictors: Array, targets: Sequence[Array], fold: Array) -> list[Array]:
+    """Each target by boosted regression trees. The predictors may have gaps."""
+    predictions = [np.full(fold.size, np.nan) for _ in targets]
+    for train, test in _splits(fold):
+        for target, prediction in zip(targets, predictions, strict=True):
+            known = train[np.isfinite(target[train])]
+            if known.size >= MIN_RECORDS:
+                known = known[
+                    sample(np.ones((1, known.size), bool), max(_TREE_SAMPLE, _TREE_SHARE * known.size))
+                ]
+                prediction[test] = TREES.fit(predictors[:, known].T, target[known])(predictors[:, test].T)
     return predictions

@@ -10,13 +10,20 @@ import tempfile
 from pathlib import Path
 
 import archives
+import fits
 import kernel
 import verdict
 import weather_model
 
 MEASURES = {
     measure.__name__: measure
-    for measure in (*kernel.MEASURES, *archives.MEASURES, *verdict.MEASURES, *weather_model.MEASURES)
+    for measure in (
+        *kernel.MEASURES,
+        *archives.MEASURES,
+        *fits.MEASURES,
+        *verdict.MEASURES,
+        *weather_model.MEASURES,
+    )
 }
 VERDICTS = {True: "met", False: "**missed**", None: ""}
 

@@ -1,10 +1,13 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import settings
+
+from xmo.validation import regression
 
 settings.register_profile("xmo", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("xmo")
@@ -37,3 +40,12 @@ def record():
         )
 
     return make
+
+
+@pytest.fixture(scope="session", autouse=True)
+def whole_trees():
+    """Every ranking fits boosted trees, so here they are few. Their own tests put back the settings given."""
+    with pytest.MonkeyPatch.context() as patch:
+        whole = regression.TREES
+        patch.setattr(regression, "TREES", replace(whole, rounds=2))
+        yield whole

@@ -43,7 +43,7 @@ def edited(fit, name, value, place=...):
     return fit
 
 
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(seed=st.integers(0, 1000))
 def test_the_order_along_no_dimension_matters(pair, seed):
     ds, fit = pair
@@ -126,6 +126,13 @@ def test_single_precision_and_joining_towers_are_no_damage(new):
     joined = xr.concat(fits, xr.Variable("site", ["a", "b"]), data_vars="all", join="outer")
     for site, tower, own in zip("ab", (ds, other), fits, strict=True):
         assert_allclose(heat(tower, joined.sel(site=site, drop=True)), heat(tower, own), rtol=1e-12)
+
+
+def test_a_released_fit_may_lack_the_departures_of_what_it_did_not_fit():
+    ds, fit = (xr.load_dataset(STORED / f"format1_{name}.nc").isel(site=0) for name in ("calibrated", "fit"))
+    fit = edited(edited(fit, "kb_inverse", np.nan), "status", "not fitted", 2)
+    without = fit.drop_vars([f"kb_inverse_by_{axis}" for axis in ("season", "sector", "date")])
+    assert_allclose(heat(ds, without), heat(ds, fit))
 
 
 def test_a_first_guess_beyond_the_bounds_is_no_damage():

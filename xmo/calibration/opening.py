@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from xmo.methods.keywords import OPTIONS
 from xmo.methods.label import provenance
 from xmo.version import __version__
 
-#: In the fits that do not list their variables, these parameters all vary along an axis, or none does.
+#: In a tower's own fit that does not list its variables, these parameters all vary along an axis, or none does.
 _VARIED_TOGETHER = {
     "season": ("roughness_length", "kb_inverse", "surface_temperature_offset", "shortwave_offset"),
     "date": ("roughness_length", "kb_inverse", "surface_temperature_offset", "shortwave_offset"),
@@ -91,10 +92,6 @@ def _layout(fit: xr.Dataset, subject: str) -> dict[str, tuple[str, ...]]:
         if PARAMETERS[name].levels_of:
             layout["level_height"] = ("level",)
     listed = {*map(str, fit.data_vars), *fit.attrs.get(stored.CONTENTS, "").split()}
-    if stored.CONTENTS not in fit.attrs and "start" in fit and not fit["start"].ndim:
-        for axis, together in _VARIED_TOGETHER.items():
-            tables = {f"{name}_by_{axis}" for name in together if name in names}
-            listed |= tables if tables & listed else set()
     for key in sorted(listed):
         name, _, axis = key.partition("_by_")
         if name in PARAMETERS and axis:
@@ -126,6 +123,20 @@ def _check_variables(fit: xr.Dataset, subject: str) -> None:
             raise damaged(subject, f"it has {dim} {index[index.duplicated()][0]} twice")
     if fit.sizes.get("decile", PROXY_POINTS) != PROXY_POINTS:
         raise _cut(subject, "has been cut down along 'decile'")
+
+
+def _lost_departures(fit: xr.Dataset) -> Iterator[str]:
+    """Those that a tower must have had beside its others, in a fit that does not list its variables."""
+    if stored.CONTENTS in fit.attrs or "prior" in fit.attrs:
+        return
+    for axis, together in _VARIED_TOGETHER.items():
+        tables = {name: f"{name}_by_{axis}" for name in together if name in fit}
+        varies = np.zeros(fit["start"].size, bool)
+        for key in (key for key in tables.values() if key in fit):
+            varies |= np.nan_to_num(stored.rows(fit, key, None)).any(axis=1)
+        for name, key in tables.items():
+            if key not in fit and np.isfinite(stored.rows(fit, name, None)[varies]).any():
+                yield key
 
 
 def _is_whole(fit: xr.Dataset, axis: str) -> bool:
@@ -162,6 +173,8 @@ def opened(calibration: Any) -> xr.Dataset:
         )
     _check_attributes(calibration, subject)
     _check_variables(fit := calibration.compute(), subject)
+    if lost := list(_lost_departures(fit)):
+        raise _cut(subject, f"lacks {', '.join(lost)}")
     for axis in PERIODS.keys() & fit.indexes.keys():
         fit = fit.isel({axis: np.argsort(fit[axis].values)})
         if not _is_whole(fit, axis):

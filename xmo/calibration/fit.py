@@ -1,6 +1,7 @@
 """`ds.mo.calibrate`, and its cross-validation."""
 
 from collections.abc import Collection, Hashable, Sequence
+from contextlib import suppress
 from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
@@ -14,9 +15,9 @@ from xmo.calibration.network.fitter import NetworkFitter
 from xmo.calibration.network.plan import has_series, planned_for_network, unlike_by_class
 from xmo.calibration.parameters import NETWORK, PARAMETERS, PERIODS
 from xmo.calibration.tower.fitter import Fitter
-from xmo.calibration.tower.unknowns import FEWEST, applicable
+from xmo.calibration.tower.unknowns import FEWEST, LATENT, applicable
 from xmo.calibration.warnings import WITH_CARE, concerns, limits
-from xmo.errors import Advice, Keyword, XmoError, check_choice, phrase, warn
+from xmo.errors import Advice, Keyword, Message, XmoError, check_choice, phrase, warn
 from xmo.labelled.clock import clock_of
 from xmo.labelled.inputs import Input
 from xmo.labelled.observations import as_input, observed, selection
@@ -150,7 +151,7 @@ def _finished(towers: xr.Variable, plan: Plan, fitter: Fitter, call: Call) -> xr
         fit.attrs["limits"] = "\n".join(lacking)
     if lines := [line for line, warns in lacking.items() if warns] + concerns(fit, fitter):
         fit.attrs["warnings"] = "\n".join(lines)
-        warn("\n- ".join([WITH_CARE, *lines]))
+        warn(Message("\n- ").join([WITH_CARE, *lines]))
     return fit
 
 
@@ -160,10 +161,23 @@ def calibrate(call: Call, settings: Settings) -> xr.Dataset:
     towers = per_tower(fitter.fit, inputs, time, {}).compute()
     if not any(tower.model.values for tower in towers.values.flat):
         raise XmoError(
-            f"Cannot calibrate: no tower has {FEWEST} records with a measured flux, a solution, and an input that "
-            "the parameters act on. Check where= and parameters=, and see ds.mo.describe() for gaps in the inputs."
+            "Cannot calibrate: no tower has {} records with a measured flux, a solution, and an input that the "
+            "parameters act on. Check {} and {parameters=}, and see {} for gaps in the inputs.",
+            FEWEST,
+            Advice("where=", "the screening"),
+            Advice("ds.mo.describe()", "xmo describe"),
         )
     return _finished(towers, plan, fitter, call)
+
+
+def fullest_fit(call: Call) -> dict[str, Any]:
+    """The keywords of a cross-validated calibration, with a model of LE where one can be fitted."""
+    if "latent" not in call.keywords and LATENT in call.source:
+        with suppress(XmoError):
+            if call.config.surface.has_canopy:
+                plan_fluxes(call.changed({"latent": "fitted"}))
+                return {"calibration": True, "latent": "fitted"}
+    return {"calibration": True}
 
 
 def cross_validated_fluxes(call: Call, where: xr.DataArray | None = None) -> xr.Dataset:

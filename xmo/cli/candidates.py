@@ -52,4 +52,6 @@ def completed(shared: Call, given: dict[str, Keywords], calibrate: bool) -> Any:
         return given or None
     if CALIBRATED in given:
         raise XmoError(f"--calibrate adds a candidate named {CALIBRATED!r}. Give yours another name.")
-    return (given or Entrants(shared).defaults()) | {CALIBRATED: {"calibration": True}}
+    from xmo.calibration.fit import fullest_fit
+
+    return (given or Entrants(shared).defaults()) | {CALIBRATED: fullest_fit(shared)}

@@ -1,7 +1,6 @@
 """The arguments of a report, resolved: the candidates, the records to score, and the evaluation."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -9,14 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xmo.calibration.fit import fullest_fit
 from xmo.calibration.parameters import NETWORK
 from xmo.errors import XmoError, suggestion
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.observations import selection
 from xmo.labelled.results import check_format
 from xmo.labelled.variables import strip
-from xmo.labelled.vocabulary import OBSERVED, TERMS
-from xmo.methods.fluxes import plan_fluxes
+from xmo.labelled.vocabulary import TERMS
 from xmo.methods.resolve.call import Call
 from xmo.plotting.ranking import refuse_dimensions
 from xmo.validation import candidates as entries
@@ -188,18 +187,6 @@ def _check_evaluation(study: Study, evaluation: Any) -> None:
         )
 
 
-def calibrated_candidate(shared: Call) -> dict[str, Keywords]:
-    """The cross-validated calibration that a report ranks beside the schemes, with a model of LE if it can."""
-    if shared.calibration is not None:
-        return {}
-    own: Keywords = {"calibration": True}
-    if "latent" not in shared.keywords and OBSERVED[2] in shared.source:
-        with suppress(XmoError):
-            plan_fluxes(shared.changed({"latent": "fitted"}))
-            own["latent"] = "fitted"
-    return {CALIBRATED: own}
-
-
 def is_observed(study: Study) -> bool:
     """Whether any flux that the candidates give was measured."""
     entrants = study.entrants
@@ -266,7 +253,8 @@ def resolve(
     if not is_observed(study):
         return study
     if study.default:
-        study = replace(study, given={**study.given, **calibrated_candidate(study.entrants.shared)})
+        if (shared := study.entrants.shared).calibration is None:
+            study = replace(study, given={**study.given, CALIBRATED: fullest_fit(shared)})
         if SITE in ds.dims:  # each site is then read, and calibrated, once
             return study
     return study.evaluated()

@@ -75,7 +75,8 @@ class CalibrationMethods(Part):
             of that parameter, or its fixed value if `parameters` leaves it out. `rsl="fitted"` fits the sublayer's
             strength and depth, with d and the offsets, to all levels of a mast. `latent="fitted"` fits a model of LE.
         parameters
-            Those to fit. The default is all that the method and the data have.
+            Those to fit. The default is all that the method and the data have, but `wind_offset` and
+            `temperature_gain` only with `rsl="fitted"`.
         vary
             What z0m, kB^-1 and the offsets may vary with: the time of year, the wind direction, and the date
             within the period of the fit. Where data are thin or absent they keep the site's value. `()` fits

@@ -100,8 +100,13 @@ def _for_towers(fit: xr.Dataset, ds: xr.Dataset) -> xr.Dataset:
         if (positions < 0).any():
             lacking = ", ".join(map(str, wanted.ravel()[positions < 0][:5]))
             raise XmoError(
-                f"The calibration has no fit for the {dim} {lacking}. Select the others with ds.sel({dim}=...), "
-                f"or borrow one tower's parameters with fit.sel({dim}=...)."
+                "The calibration has no fit for the {} {}. {}",
+                dim,
+                lacking,
+                Advice(
+                    f"Select the others with ds.sel({dim}=...), or borrow one tower's fit with fit.sel({dim}=...).",
+                    "Give only the others' files, or calibrate these too.",
+                ),
             )
         fit = fit.isel({dim: positions.reshape(wanted.shape)})
     return fit
@@ -194,8 +199,10 @@ def _warn_of_misfits(fit: xr.Dataset, plan: Plan, names: list[str], added: Mappi
             values = plan.inputs[given].variable
             if values.chunks is not None or values.notnull().any():
                 warn(
-                    f"The Dataset's {given} is not used: the calibration was fitted without it, and has its own "
-                    f"{name}. To keep yours, calibrate again with parameters=[...] that leave it out."
+                    "The Dataset's {} is not used: the calibration was fitted without it, and has its own {}. "
+                    "To keep yours, calibrate again and leave it out of {parameters=}.",
+                    given,
+                    name,
                 )
 
 

@@ -54,7 +54,11 @@ def _check_attributes(fit: xr.Dataset, subject: str) -> None:
         raise damaged(subject, f"its xmo_format_version is {version!r}")
     check_format(fit, subject)
     if str(fit.attrs.get(stored.KIND[0])) != stored.KIND[1] or provenance.CALL not in fit.attrs:
-        raise XmoError(f"{subject} is not a result of ds.mo.calibrate(), or it has lost its attributes.")
+        raise XmoError(
+            "{} is not a result of {}, or it has lost its attributes.",
+            subject,
+            Advice("ds.mo.calibrate()", "xmo calibrate"),
+        )
     for key in (provenance.CALL, *stored.MODEL_ATTRS, "prior", "limits", stored.CONTENTS):
         kind = float | int | np.number if key in ("von_karman", "gustiness") else str
         if key in fit.attrs and not isinstance(fit.attrs[key], kind):

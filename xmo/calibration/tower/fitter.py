@@ -37,6 +37,7 @@ from xmo.calibration.tower.unknowns import (
     term_of,
     used_levels,
 )
+from xmo.errors import Advice, phrase
 from xmo.labelled.blockwise import Block
 from xmo.physics.arrays import Array, mean, take
 from xmo.physics.sublayer.fitted import FittedSublayer
@@ -218,7 +219,8 @@ class Fitter:
         try:
             return self._stages(prior or self.prior(block), block, checked)
         except (ArithmeticError, np.linalg.LinAlgError) as error:
-            failure = Limitation("The fit failed", f" ({error}). See ds.mo.audit().", warns=True)
+            rest = phrase(" ({}). See {}.", error, Advice("ds.mo.audit()", "xmo audit"))
+            failure = Limitation("The fit failed", rest, warns=True)
             return replace(self.prior(block), limitations=(failure,))
 
     def _stages(self, fit: TowerFit, block: Block, checked: bool) -> TowerFit:

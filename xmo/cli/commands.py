@@ -254,7 +254,7 @@ def evaluate(
         typer.Option("--calibrate", help="Also rank a calibration, scored on days that it has not seen."),
     ] = False,
     benchmarks: Annotated[
-        bool, typer.Option(help="Also rank simple regressions, fitted to other days.")
+        bool, typer.Option(help="Also rank regressions and boosted trees, fitted to other days.")
     ] = True,
     baseline: Annotated[
         str | None, typer.Option(metavar="NAME", help="Compare errors with this candidate's, not the best's.")

@@ -211,6 +211,9 @@ def warn_from_task(message: str) -> None:
 class _ThisThread:
     """Stands for the pattern of modules in a filter of warnings, and matches only in the thread that made it."""
 
+    #: For code that rebuilds the filters from their patterns, as scikit-learn does. It matches no module.
+    pattern = "(?!)"
+
     def __init__(self) -> None:
         self.thread: int | None = threading.get_ident()
 

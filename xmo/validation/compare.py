@@ -1,6 +1,5 @@
 """Scores of estimates against the observations."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -10,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xmo.audit.uses import warn_before_comparing, warn_of_opposite_signs
-from xmo.errors import Keyword, XmoError, XmoWarning, phrase
+from xmo.errors import Keyword, XmoError, XmoWarning, ignoring, phrase
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.matching import matched
 from xmo.labelled.observations import check_paired, estimated, observed
@@ -65,7 +64,7 @@ def _implausible(ds: xr.Dataset, estimates: Any) -> xr.Variable | None:
         return None
     if "implausible" not in str(estimates["flag"].attrs.get("flag_meanings")).split():
         return None
-    with warnings.catch_warnings(action="ignore", category=XmoWarning):  # they were given for the fluxes
+    with ignoring(XmoWarning):  # they were given for the fluxes
         flag = align(ds, matched(ds, estimates, "the estimates")["flag"], "flag").variable
     bits = flag if flag.dtype.kind == "i" else flag.fillna(0).astype(FLAG_DTYPE)
     return (bits & Flag.IMPLAUSIBLE.value) != 0

@@ -37,6 +37,8 @@ nav:
       - guides/no-sonic.md
       - guides/validate.md
       - guides/forest.md
+      - guides/footprints.md
+      - guides/other-heights.md
       - guides/weather-model.md
       - guides/many-towers.md
   - What to expect:

@@ -53,7 +53,7 @@ def test_only_rounding_passes_for_the_same_output(fresh, same):
 
 
 def test_there_is_one_notebook_for_each_guide():
-    assert len(GUIDES) == 5
+    assert GUIDES
     assert set(make_guides.EXAMPLES.glob("*.ipynb")) == set(map(notebook_path, GUIDES))
 
 

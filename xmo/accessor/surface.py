@@ -161,7 +161,8 @@ class SurfaceMethods(Part):
             "bulk": one level and the surface. "gradient": two levels. "profile": a least-squares fit to all
             levels above the canopy. "flux": u* and L from the wind and a given H.
         uncertainty
-            Standard errors of inputs, such as `{"wind_speed": "0.1 m/s"}`, which add those of the fluxes. An error
+            Standard errors of inputs, such as `{"wind_speed": "0.1 m/s"}`, which add those of the fluxes. They are
+            the sensors' part alone: two of them cover only 21 to 24 % of real errors. An error
             with a unit is absolute, and 0.2 degC is 0.2 K. One in % is relative, but in percentage points for a
             relative humidity or a sea-ice fraction. A variable or a DataArray gives one for each record, site or level,
             and its NaN gives NaN. That of a roughness length acts on its logarithm, and that of a profile holds for

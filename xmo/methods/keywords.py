@@ -133,5 +133,7 @@ def not_default(keywords: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: value
         for name, value in keywords.items()
-        if value is not None and not (isinstance(value, str) and DEFAULTS.get(name) == value)
+        if value is not None
+        and (value is not False or bool in get_args(TYPES.get(name)))
+        and not (isinstance(value, str) and DEFAULTS.get(name) == value)
     }

@@ -144,6 +144,17 @@ def test_gusts_keep_a_calm_sea_evaporating_unless_they_are_turned_off():
     assert sea(calm, gustiness=False)["flag"] == sea(calm, gustiness=0)["flag"] == Flag.CALM
 
 
+def test_false_still_means_none_for_other_options():
+    with pytest.warns(xmo.XmoWarning, match="no use of rsl="):
+        xr.testing.assert_identical(sea(buoy(), rsl=False, calibration=False), sea(buoy()))
+
+
+def test_quantities_give_quantities():
+    ds = buoy(salinity=30.0, rain_rate=2.0)
+    ds["salinity"].attrs["units"] = "g/kg"
+    xr.testing.assert_allclose(sea(ds.pint.quantify()).pint.dequantify(), sea(ds))
+
+
 def test_a_high_lake_has_thinner_air():
     low, high = (buoy(air_pressure=None).mo.fluxes(surface="lake", elevation=z) for z in ("0 m", "3000 m"))
     # The standard atmosphere has 0.692 of the pressure there. More viscosity and more vapour give a little back.

@@ -1,7 +1,7 @@
 """`xmo.open_model`."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
 import xarray as xr
@@ -16,9 +16,10 @@ from xmo.io.weather_models.cells import first_values
 from xmo.io.weather_models.files import model_files
 from xmo.io.weather_models.formats import MODEL_FORMATS
 from xmo.io.weather_models.grid import Cell, Grid
-from xmo.io.weather_models.options import LOCAL, ON_LAND, ModelOptions, ModelStamp, Positive
+from xmo.io.weather_models.options import LOCAL, ON_LAND, ModelFormatName, ModelOptions, ModelStamp, Positive
 from xmo.io.weather_models.places import Site, find_cells, find_sites
 from xmo.io.weather_models.series import chosen_fields, read_series
+from xmo.io.weather_models.sign import check_sign
 from xmo.io.weather_models.survey import ModelFile, survey
 from xmo.labelled.keywords import Value, explicit
 from xmo.labelled.vocabulary import TERMS
@@ -40,7 +41,7 @@ def open_model(
     latitude: float | None = None,
     longitude: float | None = None,
     land: bool = False,
-    format: Literal["era5", "era5_land", "era5_ensemble", "wrf", "alma", "cf"] | None = None,
+    format: ModelFormatName | None = None,
     variables: Mapping[str, str] | None = None,
     stamp: ModelStamp | None = None,
     positive: Positive | None = None,
@@ -67,13 +68,14 @@ def open_model(
         Take the nearest cell that is at least half land.
     format
         By default it is detected. The sums of ``"era5"`` cover an hour, those of ``"era5_ensemble"`` three, and
-        those of ``"era5_land"`` run from midnight.
+        those of ``"era5_land"`` run from midnight. ``"era5_daily"`` and ``"era5_monthly"`` are for means that
+        do not say what they are.
     variables
         For CF and ALMA, the variable for any of xmo's names, as in ``{"sensible_heat_flux": "FSH"}``.
     stamp
         For CF and ALMA, what a time marks: the ``"start"``, ``"middle"`` or ``"end"`` of a mean, or an ``"instant"``.
     positive
-        Whether the heat fluxes are positive ``"up"`` or ``"down"``.
+        Whether the heat fluxes are positive ``"up"`` or ``"down"``, whatever the files say.
     utc_offset
         Hours by which the model's clock is ahead of UTC, or ``"local"`` if it is the tower's.
     overlaps
@@ -166,7 +168,10 @@ def _at_cells(
         if field.when == "constant" and field.quantity not in constants:
             values = first_values(file, field)[tuple(indexes[file.grid].T)]
             constants[field.quantity] = np.broadcast_to(values, len(sites)).copy()
-    ds = assemble(read_series(fields, indexes, options, notes), constants, notes)
+    series = read_series(fields, indexes, options, notes)
+    if files[0].format.may_misstate_sign and options.positive is None:
+        check_sign(series, files[0].source)
+    ds = assemble(series, constants, notes)
 
     chosen = [next(iter(own.values())) for own in cells]
     facts = {name: np.array([getattr(cell, name) for cell in chosen]) for name in Cell._fields[1:]}

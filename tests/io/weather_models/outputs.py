@@ -60,6 +60,25 @@ def era5(time="valid_time", hours=1, running=False):
     return xr.Dataset(variables, {time: sums.index.values, "latitude": LATITUDES, "longitude": LONGITUDES})
 
 
+def era5_means(period, step_types=(), **attrs):
+    """Means over each "D" or "MS" of UTC, with sums per day. A month is the ten days over again."""
+    hours = in_utc().resample("h").mean()["2014-07-02":"2014-07-10"]
+    means = hours.resample("D").mean()
+    if period == "MS":
+        means = means.iloc[:3].set_axis(pd.date_range("2014-06-01", periods=3, freq="MS"))
+    dims = ("valid_time", "latitude", "longitude")
+    variables = {
+        "ishf": gridded(-means[H], dims, units="W m**-2"),
+        "slhf": gridded(-86400 * means[LE], dims, units="J m**-2"),
+        "tp": gridded(0 * means[H] + 0.002, dims, units="m"),
+        "u10": gridded(means["wind_speed"], dims, units="m s**-1"),
+    }
+    for variable, step_type in zip(variables.values(), step_types, strict=False):
+        variable[2]["GRIB_stepType"] = step_type
+    coords = {"valid_time": means.index.values, "latitude": LATITUDES, "longitude": LONGITUDES}
+    return xr.Dataset(variables, coords, {"GRIB_centre": "ecmf", **attrs}), means
+
+
 def new_layout(ds):
     """The Climate Data Store's since 2024: floats, seconds since 1970, a scalar `number` and `expver` as strings."""
     ds = ds.assign_coords(number=0, expver=("valid_time", np.full(ds.sizes["valid_time"], "0001", object)))

@@ -304,7 +304,7 @@ def other_centre():
         (other_centre, {"stamp": "end"}, "sign of the heat fluxes"),
         (watts, {}, "has been converted.*positive='down'"),
         (lambda: era5(hours=3), {}, "do not show.*era5_ensemble"),
-        (lambda: era5().isel(valid_time=slice(None, None, 24)), {}, "Daily and monthly"),
+        (lambda: era5().isel(valid_time=slice(None, None, 24)), {}, "at most one time a day"),
         (era5, {"format": "era5_land"}, "those of format='era5', not"),
         (lambda: era5(running=True), {"format": "era5"}, "those of format='era5_land', not"),
         (era5, {"format": "era5_ensemble"}, "one every 60 min"),

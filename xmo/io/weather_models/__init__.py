@@ -2,5 +2,6 @@
 
 `options` (the keywords of `open_model`), `files` (finding and opening), `stamps` (a file's times), `grid` (where the
 cells lie), `fields` (what a variable means), `formats` (a description for each model), `survey` (the headers), `cells`
-(lazy reading), `places` (the cell of each site), `series` (a variable through all files) and `assembly` (one Dataset).
+(lazy reading), `places` (the cell of each site), `series` (a variable through all files), `sign` (the stated one
+against the daily course) and `assembly` (one Dataset).
 """

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from math import ceil, prod
 from operator import itemgetter
 from pathlib import Path
@@ -16,14 +17,13 @@ from xmo.io.tables.sources import Source
 from xmo.io.weather_models.fields import RELEASES, Field
 from xmo.io.weather_models.files import open_file
 from xmo.io.weather_models.survey import ModelFile
+from xmo.labelled.codes import without_codes
 from xmo.physics.arrays import Array
 
 #: The most values to read at once, unless one stored chunk has more.
 _VALUES = 2**22
 #: The fewest times that are worth opening a file for.
 _TIMES = 168
-#: Above this lie the fill values that files often do not declare: netCDF's own, and CMIP's 1e20.
-_UNWRITTEN = 1e19
 
 
 def _plain(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
@@ -33,10 +33,11 @@ def _plain(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
 
 def _in_si(variable: xr.Variable, field: Field, dims: Sequence[Hashable]) -> Any:
     """The values along `dims`, lazy if they were. The final release of ERA5 counts before the preliminary one."""
-    values = variable.astype(np.float64)
-    values = values.where((abs(values) < _UNWRITTEN) & (values != -9999))
+    values = xr.Variable(variable.dims, without_codes(variable.data.astype(np.float64)))
     if RELEASES in values.dims:
-        values = values[{RELEASES: 0}].fillna(values[{RELEASES: -1}])
+        releases = [values[{RELEASES: place}] for place in range(values.sizes[RELEASES])]
+        releases.append(releases.pop(field.preliminary))
+        values = reduce(xr.Variable.fillna, releases)
     return (values * field.scale + field.offset).transpose(*dims).data
 
 

@@ -13,9 +13,9 @@ from xmo.io.weather_models.stamps import Stamps
 from xmo.labelled import units
 from xmo.labelled.vocabulary import TERMS
 
-#: When a value holds. Beside the user's words: between the file's time bounds; at all times; and ECMWF's sum or mean
-#: rate until the stamp, whose start depends on the product.
-When: TypeAlias = ModelStamp | Literal["bounds", "constant", "sum", "rate"]
+#: When a value holds. Beside the user's words: between the file's time bounds; at all times; through the stamp's day
+#: or month; and ECMWF's sum or mean rate until the stamp, whose start depends on the product.
+When: TypeAlias = ModelStamp | Literal["bounds", "constant", "day", "month", "sum", "rate"]
 
 #: What xmo's inputs are derived from. Both net fluxes are positive downward, and x and y are the grid's.
 _PARTS = {
@@ -30,8 +30,8 @@ _PARTS = {
     "land_fraction": units.NUMBER,
 }
 HEAT_FLUXES = ("sensible_heat_flux", "latent_heat_flux")
-#: The dimension of ERA5's final and preliminary releases, of which each time has one.
-RELEASES = "expver"
+#: The dimension of ERA5's releases, and the label of the preliminary one.
+RELEASES, PRELIMINARY = "expver", "5"
 
 
 def kind_of(quantity: str) -> units.Kind:
@@ -52,6 +52,10 @@ class Field(NamedTuple):
     rank: int = 0
     #: How many records at the start of the file hold no result.
     skipped: int = 0
+    #: The seconds by which its day or month starts before midnight.
+    early: int = 0
+    #: The position of the preliminary release along `RELEASES`.
+    preliminary: int = -1
 
 
 @dataclass
@@ -125,5 +129,7 @@ class ModelFormat:
     utc_offset: Callable[[Header], float] = lambda header: 0.0
     #: From samples and the `format=` that was given, for a format with sums.
     accumulation: Callable[[Mapping[str, Sample], str | None], Accumulation] | None = None
+    #: Whether the sign that its files state is held against the fluxes' daily course.
+    may_misstate_sign: bool = False
     #: The km up to which a cell of unknown size serves a site.
     reach: float = 80.0

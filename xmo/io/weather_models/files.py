@@ -20,6 +20,7 @@ from xmo.io.tables.number_parsing import is_number
 from xmo.io.tables.sources import Source, check_size, find_sources, unreadable
 from xmo.io.tables.table import ColumnRequest, split_unit
 from xmo.io.times.stamp_parsing import StampParser
+from xmo.labelled.codes import without_codes
 
 _DATA = (".nc", ".nc4", ".cdf", ".csv", ".zip", ".gz", ".zarr", ".grib", ".grb")
 _UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "decode_coords": False}
@@ -83,7 +84,7 @@ def _table(source: Source) -> Source:
     rows = np.isfinite(seconds)
     variables = {}
     for name in numbers:
-        values = np.where(columns[name] == -9999, np.nan, columns[name])[rows]
+        values = without_codes(columns[name])[rows]
         attrs = {"units": table.units[name]} if name in table.units else {}
         variables[split_unit(name)[0].strip().lower()] = ("valid_time", values, attrs)
     times = {"valid_time": ("valid_time", seconds[rows], {"units": "seconds since 1970-01-01"})}

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,11 @@ from xmo.physics.arrays import Array
 EARTH_RADIUS_KM = 6371.0
 #: How far to look for land, in the spacing of the cells.
 _LAND_REACH = 3
+#: In cells, how far coordinates may shift within a file, and the corners between files. A two-way nest moves those
+#: of its parent once, by a part of a cell (https://github.com/wrf-model/WRF/pull/1488). A moving nest takes several.
+_SHIFT, _CORNER_SHIFT = 0.4, 0.1
+#: In km, of coordinates in single precision.
+_ROUNDING = 0.012
 _NAMES = (("XLAT", "XLONG"), ("latitude", "longitude"), ("lat", "lon"), ("nav_lat", "nav_lon"))
 
 
@@ -25,7 +30,7 @@ class Cell(NamedTuple):
     distance: float
 
 
-def great_circle(lat1: Array | float, lon1: Array | float, lat2: float, lon2: float) -> Array:
+def great_circle(lat1: Any, lon1: Any, lat2: Any, lon2: Any) -> Any:
     """The distance in km, by the haversine formula. Longitudes may count from -180 or from 0."""
     north, east = np.sin(np.radians(lat1 - lat2) / 2), np.sin(np.radians(lon1 - lon2) / 2)
     haversine = north**2 + np.cos(np.radians(lat1)) * np.cos(np.radians(lat2)) * east**2
@@ -115,32 +120,44 @@ def _coordinates(ds: xr.Dataset) -> list[xr.Variable]:
     return [min(own, key=lambda variable: variable.ndim) for own in found] if all(found) else []
 
 
+def _slack(cells: float, latitude: xr.Variable, longitude: xr.Variable) -> float:
+    """The km by which a cell may shift and stay the same. Only on a projected grid is that more than rounding."""
+    if latitude.ndim != 2 or latitude.dims != longitude.dims:
+        return _ROUNDING
+    (lat1, lat2), (lon1, lon2) = latitude[0, :2].values, longitude[0, :2].values
+    return float(np.fmax(cells * great_circle(lat1, lon1, lat2, lon2), _ROUNDING))
+
+
 class Grids:
     """Reads the grid of each file, and gives files on the same grid one `Grid`."""
 
     def __init__(self) -> None:
-        self._known: dict[object, Grid] = {}
+        self._nowhere = Grid((), np.array(np.nan), np.array(np.nan))
+        #: By the sizes of their dimensions, each with the latitudes and longitudes of two corners.
+        self._known: dict[object, list[tuple[Grid, Array]]] = {}
 
     def of(self, ds: xr.Dataset, time: Hashable | None, source: object) -> Grid:
         axes = [v.squeeze([d for d in v.dims if d != time and v.sizes[d] == 1]) for v in _coordinates(ds)]
         if not axes:
-            return self._known.setdefault(None, Grid((), np.array(np.nan), np.array(np.nan)))
+            return self._nowhere
         dims = tuple(dict.fromkeys(dim for axis in axes for dim in axis.dims if dim != time))
         first = [axis.isel({time: 0}, missing_dims="ignore") for axis in axes]
-        for axis, start in zip(axes, first, strict=True):
+        if any(time in axis.dims for axis in axes):
             # A table has few rows to read, and may hold its cells one below the other.
-            later = axis.isel({time: -1 if dims else slice(None)}) if time in axis.dims else start
-            if time in axis.dims and (abs(later - start) > 1e-4).any():
+            later = (axis.isel({time: -1 if dims else slice(None)}, missing_dims="ignore") for axis in axes)
+            moved = great_circle(*(axis.astype(float) for axis in (*first, *later)))
+            if (moved > _slack(_SHIFT, *first)).any():
                 raise XmoError(
                     f"The cells of {source} change their place with time, as in a moving nest or a table of several "
                     "points. xmo reads a fixed grid: open the parent domain, or a file for each point."
                 )
-        corners = [axis[(end,) * axis.ndim].values.round(4) for axis in first for end in (0, -1)]
-        key = (tuple((dim, ds.sizes[dim]) for dim in dims), np.array(corners, np.float32).tobytes())
-        if key not in self._known:
-            sizes = ({dim: axis.sizes.get(dim, 1) for dim in dims} for axis in first)
-            latitude, longitude = (
-                a.set_dims(s).values.astype(float) for a, s in zip(first, sizes, strict=True)
-            )
-            self._known[key] = Grid(dims, np.where(np.abs(latitude) <= 90, latitude, np.nan), longitude)
-        return self._known[key]
+        corners = np.array([[axis[(end,) * axis.ndim].values for end in (0, -1)] for axis in first], float)
+        alike = self._known.setdefault(tuple((dim, ds.sizes[dim]) for dim in dims), [])
+        for grid, known in alike:
+            apart = great_circle(*known, *corners) > _slack(_CORNER_SHIFT, *first)
+            if np.array_equal(np.isnan(known), np.isnan(corners)) and not apart.any():
+                return grid
+        sizes = ({dim: axis.sizes.get(dim, 1) for dim in dims} for axis in first)
+        latitude, longitude = (a.set_dims(s).values.astype(float) for a, s in zip(first, sizes, strict=True))
+        alike.append((Grid(dims, np.where(np.abs(latitude) <= 90, latitude, np.nan), longitude), corners))
+        return alike[-1][0]

@@ -6,6 +6,9 @@ from typing import Literal, TypeAlias
 
 from xmo.errors import Advice
 
+ModelFormatName: TypeAlias = Literal[
+    "era5", "era5_land", "era5_ensemble", "era5_daily", "era5_monthly", "wrf", "alma", "cf"
+]
 ModelStamp: TypeAlias = Literal["start", "middle", "end", "instant"]
 Positive: TypeAlias = Literal["up", "down"]
 #: As a `utc_offset`: the clock of the tower that the model is compared with, whichever that is.

@@ -14,7 +14,7 @@ from xmo.io.weather_models.cells import lazy_series
 from xmo.io.weather_models.fields import Accumulation, Field, Sample
 from xmo.io.weather_models.grid import Grid
 from xmo.io.weather_models.options import ModelOptions
-from xmo.io.weather_models.stamps import snapped
+from xmo.io.weather_models.stamps import Stamps, snapped
 from xmo.io.weather_models.survey import ModelFile
 from xmo.physics.arrays import Array
 
@@ -133,6 +133,8 @@ def _over_intervals(series: Series, accumulation: Accumulation | None) -> Series
         step = _step(series)
         starts = stamps - int(STAMP_POSITIONS[when] * step)
         return series._replace(starts=starts, ends=starts + step)
+    if when in ("day", "month") and series.field.quantity == "precipitation":  # from a rate to an amount
+        return series._replace(values=series.values * (series.ends - series.starts))
     if when not in ("sum", "rate"):
         return series
     assert accumulation is not None
@@ -148,6 +150,16 @@ def _over_intervals(series: Series, accumulation: Accumulation | None) -> Series
     return series if amount else series._replace(values=series.values / (series.ends - series.starts))
 
 
+def _starts_and_ends(stamps: Stamps, field: Field) -> Array:
+    """As far as one file tells them. Otherwise both are the stamps."""
+    if field.when in ("day", "month"):
+        periods = stamps.seconds.astype("M8[s]").astype("M8[D]" if field.when == "day" else "M8[M]")
+        edges = np.array([periods, periods + 1]).astype("M8[s]").astype(np.int64)
+        return np.where(np.isnan(stamps.seconds), np.nan, edges - field.early)
+    bounds = stamps.bounds if field.when == "bounds" else None
+    return np.array([stamps.seconds] * 2 if bounds is None else bounds.T)
+
+
 def read_series(
     fields: Mapping[ModelFile, list[Field]],
     cells: Mapping[Grid, Array],
@@ -159,8 +171,7 @@ def read_series(
     for file, own in fields.items():
         if (timed := [field for field in own if field.when != "constant"]) and (stamps := file.stamps):
             for field, values in zip(timed, lazy_series(file, timed, cells[file.grid]), strict=True):
-                bounds = stamps.bounds if field.when == "bounds" else None
-                times = np.array([stamps.seconds] * 2 if bounds is None else bounds.T)
+                times = _starts_and_ends(stamps, field)
                 times[:, : field.skipped] = np.nan
                 if field.skipped < times.shape[1]:
                     read = Series(field, times[0], times[1], values)

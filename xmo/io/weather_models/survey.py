@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from xmo.errors import XmoError, phrase, suggestion
+from xmo.io.tables.netcdf_table import opened
 from xmo.io.tables.sources import Source
-from xmo.io.weather_models.fields import Field, Header, ModelFormat
+from xmo.io.weather_models.fields import PRELIMINARY, RELEASES, Field, Header, ModelFormat
 from xmo.io.weather_models.files import open_file
 from xmo.io.weather_models.formats import MODEL_FORMATS, detect
 from xmo.io.weather_models.grid import Grid, Grids
@@ -81,7 +82,20 @@ def _surveyed(source: Source, options: ModelOptions, grids: Grids, notes: list[s
         stored = {own.variable: ds.variables[own.variable].encoding.get("preferred_chunks") for own in fields}
         chunks = {name: tuple(own.get(d, 1) for d in dims) if own else None for name, own in stored.items()}
         offset = kind.utc_offset(header) if options.utc_offset is None else options.utc_offset
-        return ModelFile(source, kind, grid, stamps, offset, fields, chunks)
+        has_releases = ds.sizes.get(RELEASES, 1) > 1
+    if has_releases:
+        place = _preliminary(source)
+        fields = [field._replace(preliminary=place) for field in fields]
+    return ModelFile(source, kind, grid, stamps, offset, fields, chunks)
+
+
+def _preliminary(source: Source) -> int:
+    """Where ERA5's preliminary release stands. The labels may be strings, which `open_file` does not read."""
+    with opened(source) as ds:
+        labels = ds[RELEASES].values.astype(str)
+    return next(
+        (i for i, label in enumerate(labels) if label.lstrip("0").partition(".")[0] == PRELIMINARY), -1
+    )
 
 
 def survey(sources: list[Source], options: ModelOptions, notes: list[str]) -> list[ModelFile]:

@@ -11,6 +11,7 @@ import xarray as xr
 from scipy import sparse
 
 from xmo.errors import XmoError
+from xmo.labelled.codes import without_codes
 from xmo.labelled.inputs import Input, Inputs
 from xmo.labelled.observations import plausible
 from xmo.labelled.series import whole_series
@@ -22,12 +23,11 @@ from xmo.validation.alignment.intervals import weighted_mean
 #: From the weights of one site, its series and the least coverage, to a value for each shared interval.
 Reduction = Callable[[sparse.csr_array, Array, float], Array]
 
-_MISSING = -9999
 _FLAGS = (GAP_FILLED_SUFFIX, QUALITY_SUFFIX, "_QC")
 
 
 def mean(shares: sparse.csr_array, values: Array, coverage: float) -> Array:
-    return weighted_mean(shares, np.where(values == _MISSING, np.nan, values), coverage)
+    return weighted_mean(shares, without_codes(values), coverage)
 
 
 def total(shares: sparse.csr_array, values: Array, coverage: float) -> Array:

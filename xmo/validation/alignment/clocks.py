@@ -86,6 +86,20 @@ class Timing:
             origin = xr.Variable(first.dims, first.values.astype("M8[us]").astype(np.int64))
         return cls(clock.dim, starts, _offset(ds, clock.dim, subject), length, origin)
 
+    def doubt(self) -> str | None:
+        """Why the stated length may be stale: .coarsen() keeps it, and so does taking every second record."""
+        steps, length = np.diff(self.starts), float(self.length.max())
+        if self.dim in self.length.dims or not steps.size or np.ptp(steps) or not 0 < length < steps[0]:
+            return None
+        stated, step = length / (60 * SECOND), steps[0] / (60 * SECOND)
+        if step % stated:
+            return None
+        return (
+            f"The Dataset has a record every {step:g} min, and its averaging_period says that each lasts {stated:g}. "
+            f'If it was coarsened, use .resample({self.dim}="{step:g}min").mean() instead, which also keeps each '
+            "time at the start of its interval."
+        )
+
     def offset_at(self, site: int) -> float:
         return float(_at(self.offset, site))
 

@@ -159,6 +159,22 @@ def _period(series: Intervals) -> str:
     return f"{minutes / 1440:g} d" if minutes >= 1440 else f"{minutes:g} min"
 
 
+def _check_covered(tower: Timing, averaging: Averaging, shared: list[Intervals]) -> None:
+    """Refuse records too sparse to fill any interval, which would score n = 0."""
+    most, doubt = max(shares.sum(axis=1).max() for shares in averaging.shares), tower.doubt()
+    if most < averaging.coverage - 1e-9:
+        period = _period(max(shared, key=lambda own: own.length))
+        problem = (
+            f"Cannot align: the tower's records cover at most {100 * most:.0f} % of any interval of {period}."
+        )
+        fix = (
+            f"If such samples are to stand for the whole interval, pass align={np.floor(100 * most) / 100:g}."
+        )
+        raise XmoError(" ".join(filter(None, [problem, doubt, fix if most >= 0.01 else None])))
+    if doubt and averaging.coverage >= COVERAGE:
+        warn(doubt)
+
+
 @dataclass(frozen=True)
 class _Plan:
     """How each Dataset gets to the shared intervals. Lists have an item for each group of like sites."""
@@ -222,11 +238,13 @@ class _Plan:
             shares = [weights(own, target, whole=whole) for own, target in zip(series, shared, strict=True)]
             return Averaging(dim, shares, group, coverage)
 
+        of_tower = averaging(tower.dim, records, whole=True)
+        _check_covered(tower, of_tower, shared)
         return _Plan(
             starts,
             shared=shared,
             records=records,
-            of_tower=averaging(tower.dim, records, whole=True),
+            of_tower=of_tower,
             of_models={name: averaging(timings[name].dim, own, whole=False) for name, own in theirs.items()},
             sites=xr.Variable(group.dims, ds[SITE].values.astype(str) if group.ndim else ""),
             note=_note(shared, theirs, shifts, coverage),

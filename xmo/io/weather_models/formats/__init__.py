@@ -5,10 +5,16 @@ import xarray as xr
 from xmo.io.weather_models.fields import ModelFormat
 from xmo.io.weather_models.formats.cf import ALMA, CF
 from xmo.io.weather_models.formats.era5 import ERA5, PRODUCTS
+from xmo.io.weather_models.formats.era5_means import MEANS
 from xmo.io.weather_models.formats.wrf import WRF
 
 #: In the order in which they are tried. The last takes any file.
-MODEL_FORMATS: dict[str, ModelFormat] = {**dict.fromkeys(PRODUCTS, ERA5), "wrf": WRF, "alma": ALMA, "cf": CF}
+MODEL_FORMATS: dict[str, ModelFormat] = {
+    **dict.fromkeys((*PRODUCTS, *MEANS), ERA5),
+    "wrf": WRF,
+    "alma": ALMA,
+    "cf": CF,
+}
 
 
 def detect(ds: xr.Dataset) -> ModelFormat:

@@ -4,7 +4,8 @@
   bounds of time what a mean covers. CMIP6's table 3hr (https://github.com/PCMDI/cmip6-cmor-tables) has hfss and hfls
   as means, positive upward, beside instants of the state.
 - ALMA (https://web.lmd.jussieu.fr/~polcher/ALMA/descriptions.html) allows two signs: the traditional one, with Qh and
-  Qle positive away from the surface, and the mathematical one. The attribute SurfSgn_convention may say which.
+  Qle positive away from the surface, and the mathematical one. The attribute SurfSgn_convention may say which,
+  and some models say it wrongly.
   Models differ in what a stamp marks, and a run for one site is commonly on that site's clock.
 
 What a file does not say is asked for.
@@ -156,17 +157,25 @@ def _positive(header: Header, name: str) -> str | None:
     return said.pop() if len(said) == 1 else None
 
 
+def _is_buried(name: str, variable: xr.Variable) -> bool:
+    """Whether a "surface temperature" is that of a layer of soil, as ECMWF's stl1 is."""
+    in_soil = re.fullmatch(r"stl\d", name) or "soil" in str(variable.attrs.get("long_name")).lower()
+    return bool(in_soil) and variable.attrs.get("standard_name") == "surface_temperature"
+
+
 def _candidates(header: Header, names: dict[str, str]) -> list[tuple[str, str, int]]:
     """Each quantity, variable and rank: as the user names it, by the convention's name, or by standard_name."""
     ds, named = header.ds, header.options.variables
     found = [(quantity, name, _NAMED) for quantity, name in named.items() if name in ds.variables]
     found += header.find({quantity: own for quantity, own in names.items() if quantity not in named})
     settled = {*named, *(quantity for quantity, _, _ in found)}
-    for name, variable in ds.variables.items():
+    # ECMWF's standard names have wrong signs and levels. What can be read of its files, the format ERA5 knows.
+    from_ecmwf = ds.attrs.get("GRIB_centre") == "ecmf" or "grib_to_netcdf" in str(ds.attrs.get("history"))
+    for name, variable in () if from_ecmwf and header.options.format is None else ds.variables.items():
         quantity = _STANDARD_NAMES.get(str(variable.attrs.get("standard_name")).strip())
         aloft = "air_pressure" in (own.attrs.get("standard_name") for own in _coordinates(header, str(name)))
         layered = quantity not in OBSERVED and bool(header.surplus_dims(str(name)))
-        if quantity and quantity not in settled and not (aloft or layered):
+        if quantity and quantity not in settled and not (aloft or layered or _is_buried(str(name), variable)):
             found.append((quantity, str(name), _BY_STANDARD_NAME))
     return [candidate for candidate in found if _method(header, candidate[1]) in (None, "mean", "point")]
 
@@ -213,4 +222,6 @@ def _alma_fields(header: Header) -> list[Field]:
 
 
 CF = ModelFormat("CF", lambda ds: True, lambda header: _fields(header, _CMIP_NAMES, []), reach=250.0)
-ALMA = ModelFormat("ALMA", _is_alma, _alma_fields, lambda header: _alma_offset(header) or 0.0)
+ALMA = ModelFormat(
+    "ALMA", _is_alma, _alma_fields, lambda header: _alma_offset(header) or 0.0, may_misstate_sign=True
+)

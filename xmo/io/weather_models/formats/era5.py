@@ -17,13 +17,15 @@ import xarray as xr
 
 from xmo.errors import Keyword, XmoError, phrase
 from xmo.io.weather_models.fields import HEAT_FLUXES, Accumulation, Field, Header, ModelFormat, Sample
+from xmo.io.weather_models.formats.era5_means import DAY, HOUR, as_means
 from xmo.io.weather_models.options import ON_LAND
 from xmo.labelled import units
 from xmo.physics.arrays import Array
 
-HOUR, DAY = 3600, 86400
 #: ECMWF's own, which turns its geopotential into metres.
 _GRAVITY = 9.80665
+#: Rain (mm) that is more than the rounding of a packed file.
+_TRACE = 0.01
 _ENERGY = units.Kind("energy per area", "J/m^2", ("J/m^2",))
 
 #: Instants: the name, the unit where a CSV states none, and the height.
@@ -115,7 +117,7 @@ def _fields(header: Header) -> list[Field]:
         others.append(Field("precipitation", "tp", "sum", 1000.0))
     if {"level", "pressure_level"}.isdisjoint(header.ds.variables):
         others.append(Field("elevation", "z", "constant", 1 / _GRAVITY))
-    return fields + [field for field in others if field.variable in header.ds.variables]
+    return as_means(header, fields + [field for field in others if field.variable in header.ds.variables])
 
 
 def _by_midnight(stamps: Array, sums: Array) -> str | None:
@@ -137,6 +139,16 @@ def _by_midnight(stamps: Array, sums: Array) -> str | None:
     return "era5" if margin * jump <= 1.5 * misfit and jump < 2 * usual else None
 
 
+def _by_rain(stamps: Array, rain: Array) -> str | None:
+    """The same from the rain alone, in mm: a running sum of it falls at 01 UTC, and never else."""
+    steps = np.where(np.diff(stamps) == HOUR, np.diff(rain), np.nan)
+    opens_day = stamps[1:] % DAY == HOUR
+    if (steps[:, ~opens_day] < -_TRACE).any():
+        return "era5"
+    held = (steps[:, ~opens_day] == 0) & (rain[:, 1:][:, ~opens_day] > _TRACE)
+    return "era5_land" if held.sum() >= 3 and (steps[:, opens_day] < -_TRACE).any() else None
+
+
 def _check_sizes(quantity: str, stamps: Array, sums: Array, product: str) -> None:
     """Refuse sums that are no flux over the time that they are said to cover."""
     largest = np.nanmax(np.abs(sums) / (PRODUCTS[product].seconds or (stamps - 1) % DAY + 1))
@@ -154,8 +166,12 @@ def _accumulation(samples: Mapping[str, Sample], given: str | None) -> Accumulat
     step = np.diff(stamps).min(initial=28 * DAY)
     if step >= DAY and (given is None or step >= 28 * DAY):
         raise XmoError(
-            "The files have at most one time a day. Daily and monthly statistics of ERA5 do not state what they "
-            "cover, and xmo does not read them. If these are single hours: " + _CHOICES
+            phrase(
+                "The files have at most one time a day, and do not say what their sums or mean rates cover. If they "
+                "are ERA5's monthly means, pass {format=}. If they are single hours: {}",
+                _CHOICES,
+                format="era5_monthly",
+            )
         )
     empty = []
     for quantity in (name for name in (*_SUMS, "precipitation") if name in samples):
@@ -173,8 +189,10 @@ def _accumulation(samples: Mapping[str, Sample], given: str | None) -> Accumulat
             _check_sizes(quantity, stamps, sums, product)
             return PRODUCTS[product]
     # Mean rates are ERA5's alone, and only its ensemble lacks the single hours.
-    if given or (step == HOUR and all(sample.when == "rate" for sample in samples.values())):
+    if given or (step == HOUR and any(sample.when == "rate" for sample in samples.values())):
         return PRODUCTS[given or "era5"]
+    if (rain := samples.get("precipitation")) and (seen := _by_rain(rain.stamps, np.asarray(rain.values))):
+        return PRODUCTS[seen]
     problem = "The files do not show what their sums or mean rates cover. "
     if all(empty):
         problem += "Their first week is empty here, as ERA5-Land is at sea: "

@@ -35,5 +35,10 @@ def write_mast(path, **options):
 
 
 def load(path):
-    """A stored Dataset in memory, by xarray alone."""
-    return xr.load_dataset(path, engine="zarr" if str(path).endswith(".zarr") else "netcdf4")
+    """A stored Dataset in memory, by xarray alone. Of a result, only what the call in Python gives too."""
+    ds = xr.load_dataset(path, engine="zarr" if str(path).endswith(".zarr") else "netcdf4")
+    if "xmo_call" not in ds.attrs:
+        return ds
+    return ds.drop_vars(
+        ["latitude", "longitude", "utc_offset", "averaging_period", "time_bounds"], errors="ignore"
+    )

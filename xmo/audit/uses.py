@@ -1,6 +1,5 @@
 """The audit in the service of other methods: `screen`, `describe`, and the warning before a score."""
 
-import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from math import prod
@@ -14,7 +13,7 @@ from xmo.audit.finding import FAULT
 from xmo.audit.result import counted, entries
 from xmo.audit.run import Auditor, Job, Outcome, audit, resolve
 from xmo.audit.tower import TICKS
-from xmo.errors import Advice, Message, XmoError, XmoWarning, phrase, warn
+from xmo.errors import Advice, Message, XmoError, XmoWarning, ignoring, phrase, warn
 from xmo.labelled.blockwise import Block
 from xmo.labelled.clock import DAY, civil_ticks, clock_of
 from xmo.labelled.inputs import Input
@@ -157,10 +156,7 @@ def warn_of_gross_faults(call: Call, where: Any, *, means: bool = True, energy: 
         return False
     energy = energy or call.keywords.get("latent") in ("residual", "fitted")
     try:
-        with (
-            own_count(),
-            warnings.catch_warnings(action="ignore", category=XmoWarning),
-        ):  # the call gives them
+        with own_count(), ignoring(XmoWarning):  # the call gives them
             job, chosen = resolve(replace(call)), selection(call.ds, where)
     except XmoError:  # likewise
         return False

@@ -11,6 +11,7 @@ import xarray as xr
 from xmo.cli.messages import as_option, for_shell
 from xmo.errors import Keyword, Unset, XmoError, check_choice
 from xmo.io.model import open_model
+from xmo.io.tables.remote import is_url
 from xmo.io.weather_models.files import named_files
 from xmo.labelled.vocabulary import OBSERVED
 
@@ -89,8 +90,10 @@ class Models:
     @property
     def paths(self) -> list[Path]:
         """Every file that is read, and so may not be written."""
-        sources = (source for own in self.files.values() for source in named_files(own))
-        return [source.path for source in sources if isinstance(source.path, Path)]
+        local = (name for own in self.files.values() for name in own if not is_url(name))
+        return [
+            source.path for name in local for source in named_files(name) if isinstance(source.path, Path)
+        ]
 
     def read(self, ds: xr.Dataset, files: list[str]) -> xr.Dataset:
         """One model at the towers."""

@@ -1,6 +1,5 @@
 """Reopening a (site, time) store that xmo wrote, with no reader in between."""
 
-import warnings
 from math import ceil
 from pathlib import Path
 from typing import Any, Literal
@@ -9,6 +8,7 @@ import xarray as xr
 from xarray.backends import CachingFileManager, NetCDF4DataStore
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
+from xmo.errors import XmoError, ignoring
 from xmo.io.sites.dask_arrays import TIME_CHUNK
 from xmo.io.sites.metadata import CF_POSITION
 from xmo.io.tables.netcdf_table import is_netcdf, open_zarr, opened
@@ -36,9 +36,8 @@ def open_stored(source: Source) -> xr.Dataset | None:
         texts = {n: v.load() for n, v in header.variables.items() if v.dtype.kind in "OSU" and path.is_file()}
         text_coords = [name for name in texts if name in header.coords]
     try:
-        with warnings.catch_warnings():
-            # All variables get the same chunks, even where a small one was stored in others.
-            warnings.filterwarnings("ignore", "The specified chunks separate", UserWarning)
+        # All variables get the same chunks, even where a small one was stored in others.
+        with ignoring(UserWarning, "The specified chunks separate"):
             records = (open_zarr if path.is_dir() else _lazy_netcdf)(path, drop_variables=[*texts], **options)
         ds = records.assign(texts).set_coords(text_coords)
         ds.set_close(records.close)
@@ -49,6 +48,8 @@ def open_stored(source: Source) -> xr.Dataset | None:
             variable.encoding = {}
             if variable.attrs.get("units") in CF_POSITION.values():
                 variable.attrs["units"] = "degree"
+    except XmoError:
+        raise
     except (OSError, RuntimeError, ValueError) as error:
         raise unreadable(source, error) from error
     return ds

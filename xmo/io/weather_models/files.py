@@ -2,7 +2,6 @@
 
 import glob
 import os
-import warnings
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmo.errors import CellError, XmoError
+from xmo.errors import CellError, XmoError, ignoring
 from xmo.io.tables import open_tables
 from xmo.io.tables.netcdf_table import is_netcdf, opened
 from xmo.io.tables.number_parsing import is_number
@@ -140,6 +139,6 @@ def _plain_netcdf(path: Path, only: Collection[str] | None) -> Iterator[xr.Datas
         for name in [n for n, v in stored.items() if v.dtype is str or (only is not None and n not in only)]:
             del stored[name]
         store = xr.backends.NetCDF4DataStore(file, lock=False)
-        with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+        with ignoring(xr.SerializationWarning):
             ds = xr.open_dataset(store, cache=False, **_UNDECODED)
         yield ds

@@ -1,6 +1,5 @@
 """The times of a model's file, as seconds since 1970 in the usual calendar."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmo.errors import XmoError
+from xmo.errors import XmoError, ignoring
 from xmo.io.times.even_axis import usual_step
 from xmo.io.times.stamp_parsing import DAY, Seconds
 
@@ -46,7 +45,7 @@ def _dates(variable: xr.Variable, attrs: Mapping[str, Any], source: object) -> n
     coding = {"units": attrs["units"], "calendar": str(attrs.get("calendar", "standard")).lower()}
     numbers = xr.Dataset({"times": (variable.dims, variable.values.astype(np.float64), coding)})
     try:
-        with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+        with ignoring(xr.SerializationWarning):
             return xr.decode_cf(numbers)["times"].values
     except (ValueError, OverflowError):
         raise XmoError(

@@ -12,7 +12,11 @@ import pyarrow as pa
 import pyarrow.csv
 import xarray as xr
 
+from xmo.io.sites.metadata import NON_INPUTS
 from xmo.io.writing.netcdf_zarr import Extent, Sink, Variables, scratch_file, scratch_files
+from xmo.io.writing.place_and_clock import only_value
+from xmo.labelled.matching import site_of
+from xmo.labelled.results import ROLE
 from xmo.version import FORMAT_VERSION
 
 _ROWS = ("the rows to write",)
@@ -49,17 +53,45 @@ def _format(folder: Path, dims: tuple[Hashable, ...], starts: Extent, chunk: Var
 
 
 def _quoted(name: str) -> str:
-    return name if re.fullmatch(r"\w+", name) else '"' + without_formulas(name).replace('"', '""') + '"'
+    return (
+        name
+        if re.fullmatch(r"\w+( \[[\w/^%]+\])?", name)
+        else '"' + without_formulas(name).replace('"', '""') + '"'
+    )
+
+
+def _preamble(ds: xr.Dataset) -> list[str]:
+    """What holds for all rows. `open_tower` reads these lines, so that no estimate passes for a measurement."""
+    estimates = [str(name) for name, array in ds.data_vars.items() if array.attrs.get(ROLE) == "estimate"]
+    facts = {
+        "xmo_format_version": FORMAT_VERSION,
+        "site": site_of(ds),
+        **{name: only_value(ds, name) for name in NON_INPUTS},
+        "time": "the start of each interval" if "time" in ds.dims else None,
+        "estimates": " ".join(estimates) or None,
+    }
+    lines = (f"# {key}: {value}" for key, value in facts.items() if value is not None)
+    return [re.sub(r'[,;"\s]+', " ", line) for line in lines]
 
 
 @contextmanager
-def csv_sink(ds: xr.Dataset, draft: Path, rows: xr.DataArray | None) -> Iterator[tuple[Sink, Variables]]:
+def csv_sink(
+    ds: xr.Dataset, draft: Path, rows: xr.DataArray | None, with_units: bool
+) -> Iterator[tuple[Sink, Variables]]:
     """Tasks format their chunks side by side, and the pieces are joined in order at the end."""
     largest = max(ds.variables.values(), key=lambda variable: variable.ndim, default=xr.Variable((), 0))
     dims = tuple(dict.fromkeys([*(d for d in ("site", "time") if d in ds.dims), *largest.dims, *ds.dims]))
     variables = {name: ds[name].variable.to_base_variable() for name in (*dims, *ds.coords, *ds.data_vars)}
-    variables["xmo_format_version"] = xr.Variable((), FORMAT_VERSION)
-    header = ",".join(_quoted(str(name)) for name in variables)
+    if with_units:
+        variables = {name: own for name, own in variables.items() if own.ndim or name not in NON_INPUTS}
+        names = (
+            f"{name} [{own.attrs['units']}]" if "units" in own.attrs else name
+            for name, own in variables.items()
+        )
+        header = "\n".join([*_preamble(ds), ",".join(_quoted(str(name)) for name in names)])
+    else:
+        variables["xmo_format_version"] = xr.Variable((), FORMAT_VERSION)
+        header = ",".join(_quoted(str(name)) for name in variables)
     variables[_ROWS] = xr.Variable((), True) if rows is None else rows.variable
     yield partial(_format, draft.parent, dims), variables
     with draft.open("wb") as whole:

@@ -14,6 +14,8 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xmo.io.sites.metadata import CF_POSITION
+from xmo.io.tables.zarr_chunks import MARK
+from xmo.io.writing.place_and_clock import time_encoding
 
 Variables: TypeAlias = Mapping[Hashable, xr.Variable]
 #: Positions along site and time: where a chunk starts, or how large it is.
@@ -53,6 +55,8 @@ def _split(ds: xr.Dataset, chunks: Extent) -> tuple[xr.Dataset, dict[Hashable, x
     rest = ds.drop_vars(list(records)).compute()
     for name in rest.xindexes:
         rest[name].encoding["_FillValue"] = None
+    if encoding := time_encoding(rest):
+        rest["time"].encoding |= encoding
     return rest, records
 
 
@@ -101,6 +105,12 @@ def _netcdf_library(lock: Any = NETCDF4_PYTHON_LOCK) -> Iterator[None]:
             raise OSError(f"{error} (is the disk full?)") from error
 
 
+def write_netcdf(ds: xr.Dataset, draft: Path, **options: Any) -> None:
+    """`to_netcdf`, with a failure to write as an `OSError`."""
+    with _netcdf_library(lock=nullcontext()):  # xarray takes the lock itself
+        ds.to_netcdf(draft, engine="netcdf4", **options)
+
+
 def _write_netcdf_chunk(file: Any, starts: Extent, chunk: Variables) -> None:
     for name, variable in _not_empty(chunk).items():
         with _netcdf_library():
@@ -130,8 +140,7 @@ def netcdf_sink(
     }
     # HDF5's own strings can crash a reader that opens the file a second time.
     encoding |= {name: {"dtype": "S1"} for name, v in rest.variables.items() if v.dtype.kind in "OU"}
-    with _netcdf_library(lock=nullcontext()):  # xarray takes the lock itself
-        rest.to_netcdf(draft, engine="netcdf4", encoding=encoding)
+    write_netcdf(rest, draft, encoding=encoding)
     with _netcdf_library():
         file = netCDF4.Dataset(os.fspath(draft), "a")
     try:
@@ -167,8 +176,8 @@ def _create(file: Any, name: str, variable: xr.Variable, options: dict[str, Any]
 
 
 def _write_zarr_chunk(arrays: Mapping[str, Any], starts: Extent, chunk: Variables) -> None:
-    for name, variable in _not_empty(chunk).items():
-        arrays[name][_region(starts, variable)] = variable.values
+    for name, variable in chunk.items():
+        arrays[str(name)][_region(starts, variable)] = variable.values
 
 
 @contextmanager
@@ -178,7 +187,7 @@ def zarr_sink(ds: xr.Dataset, draft: Path, chunks: Extent) -> Iterator[tuple[Sin
     from numcodecs import Blosc  # type: ignore[import-untyped]
 
     rest, records = _split(ds, chunks)
-    rest.to_zarr(draft, zarr_format=2, consolidated=False)
+    rest.to_zarr(draft, zarr_format=2, consolidated=False, write_empty_chunks=True)
     arrays = {
         str(name): zarr.create_array(
             draft,
@@ -201,3 +210,5 @@ def zarr_sink(ds: xr.Dataset, draft: Path, chunks: Extent) -> Iterator[tuple[Sin
     for unfinished in list(draft.glob("*/*.partial")):  # of a worker that died
         unfinished.unlink()
     zarr.consolidate_metadata(draft, zarr_format=2)
+    if (draft / MARK).parent.is_dir():
+        (draft / MARK).touch()

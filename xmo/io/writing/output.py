@@ -18,7 +18,8 @@ import xarray as xr
 from xmo.errors import XmoError, require, suggestion
 from xmo.io.sites.dask_arrays import time_chunk
 from xmo.io.writing.csv_file import csv_sink
-from xmo.io.writing.netcdf_zarr import Sink, netcdf_sink, storable, zarr_sink
+from xmo.io.writing.netcdf_zarr import Sink, netcdf_sink, storable, write_netcdf, zarr_sink
+from xmo.io.writing.place_and_clock import is_on_utc, with_intervals, with_place_and_clock
 from xmo.io.writing.whole_or_nothing import PathLike, check_target, whole_or_nothing
 from xmo.labelled.results import stored_attributes
 
@@ -49,23 +50,35 @@ def write(
     *,
     overwrite: bool = False,
     inputs: Iterable[PathLike] = (),
+    tower: xr.Dataset | None = None,
     rows: xr.DataArray | None = None,
+    with_units: bool = False,
     alongside: Mapping[str, xr.Dataset] | None = None,
 ) -> dict[str, xr.Dataset]:
     """Store `ds`, whole or not at all, in the format of the path's ending.
 
-    `rows` is true for the records that a CSV file gets. The small lazy Datasets `alongside` are computed in the
-    same pass over the data, and returned. Workers in other processes must see the output's folder.
+    A result takes its position, its clock and its intervals from the `tower` that it was computed for. `rows` is
+    true for the records that a CSV file gets, and `with_units` gives it the layout that `open_tower` reads. The small
+    lazy Datasets `alongside` are computed in the same pass over the data, and returned. Workers in other processes
+    must see the output's folder.
     """
     inputs = list(inputs)
     check_output(path, overwrite=overwrite, inputs=inputs)
     suffix = Path(path).suffix.lower()
     ds = ds.drop_encoding().assign_attrs(stored_attributes())
+    if tower is not None:
+        placed = with_place_and_clock(ds, tower)
+        if suffix != ".csv":
+            ds = with_intervals(placed)
+        elif with_units:
+            ds = placed
+        elif is_on_utc(placed):
+            ds = ds.assign(utc_offset=0)
     ds = ds if suffix == ".csv" else storable(ds)
     chunks = _chunks(ds)
     with whole_or_nothing(path, overwrite=overwrite, inputs=inputs) as draft:
         if suffix == ".csv":
-            opened = csv_sink(ds, draft, rows)
+            opened = csv_sink(ds, draft, rows, with_units)
         elif suffix == ".zarr":
             opened = zarr_sink(ds, draft, chunks)
         else:
@@ -73,6 +86,13 @@ def write(
         with opened as (sink, variables), _own_threads() as options:
             task = _WriteChunk(sink, draft.parent, {name: v.dims for name, v in variables.items()}, chunks)
             return compute_together(alongside or {}, *_tasks(task, variables), **options)
+
+
+def write_fit(fit: xr.Dataset, path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike]) -> None:
+    """Store a calibration as `to_netcdf` does, but whole or not at all."""
+    fit = fit.compute()  # first, so that a fault in the inputs is not taken for one of the disk
+    with whole_or_nothing(path, overwrite=overwrite, inputs=inputs) as draft:
+        write_netcdf(fit, draft)
 
 
 def compute_together(

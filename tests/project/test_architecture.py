@@ -29,7 +29,7 @@ ORDERS = {
     "xmo.methods": "flux_methods configuration read surfaces keywords resolve label * column footprint",
     "xmo.validation": "scoring *",
     "xmo.io": "limits tables options times formats sites weather_models writing *",
-    "xmo.io.weather_models": "options files stamps grid fields formats survey cells places series assembly",
+    "xmo.io.weather_models": "options files stamps grid fields formats survey cells places series sign assembly",
 }
 FILES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 

@@ -36,8 +36,7 @@ from xmo.cli.options import (
 )
 from xmo.cli.running import for_fits, running
 from xmo.errors import Keyword, MissingExtraError, XmoError, require
-from xmo.io.writing.output import SUFFIXES, check_output, compute_together, write
-from xmo.io.writing.whole_or_nothing import whole_or_nothing
+from xmo.io.writing.output import SUFFIXES, check_output, compute_together, write, write_fit
 from xmo.labelled import units
 from xmo.labelled.inputs import Inputs as Found
 from xmo.labelled.results import ROLE
@@ -166,6 +165,13 @@ def fluxes(
     output: Annotated[
         Path | None, output_option("Write the fluxes: .nc, .zarr or .csv.", "-o", "--output")
     ] = None,
+    with_units: Annotated[
+        bool,
+        typer.Option(
+            "--with-units",
+            help="In a .csv, state the units, the place and the clock, so that xmo opens it again.",
+        ),
+    ] = False,
     scores: Annotated[Path | None, output_option("Write all scores: .csv, .nc or .zarr.", "--scores")] = None,
     overwrite: Overwrite = False,
     inputs: Inputs,
@@ -189,7 +195,16 @@ def fluxes(
             done = compute_together(wanted)
         else:
             stored = result.reset_coords(drop=True) if output.suffix.lower() == ".csv" else result
-            done = write(stored, output, overwrite=overwrite, inputs=protected, rows=rows, alongside=wanted)
+            done = write(
+                stored,
+                output,
+                overwrite=overwrite,
+                inputs=protected,
+                tower=ds,
+                rows=rows,
+                with_units=with_units,
+                alongside=wanted,
+            )
     if scores is not None:
         write(done["scores"], scores, overwrite=overwrite, inputs=protected)
     tables.print_heading(ds)
@@ -223,8 +238,7 @@ def calibrate(
         fit = ds.mo.calibrate(
             where=ds.mo.screen(**rules) if rules else None, empirical=empirical, **fitting, **keywords
         )
-    with whole_or_nothing(output, overwrite=overwrite, inputs=request.paths) as draft:
-        fit.to_netcdf(draft)
+    write_fit(fit, output, overwrite=overwrite, inputs=request.paths)
     tables.print_heading(ds)
     tables.print_fit(fit)
     _print_written(output)

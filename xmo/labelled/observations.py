@@ -11,6 +11,7 @@ import xarray as xr
 from xmo.errors import XmoError
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block, Kernel, Output, apply_kernel
+from xmo.labelled.codes import without_codes
 from xmo.labelled.inputs import Input, Inputs, read_variable
 from xmo.labelled.matching import check_not_finer, matched
 from xmo.labelled.results import ROLE
@@ -18,8 +19,6 @@ from xmo.labelled.variables import align
 from xmo.labelled.vocabulary import FILLED, OBSERVED, TERMS
 from xmo.physics.arrays import Array
 
-#: What the flux networks write for a missing value.
-_MISSING = -9999
 #: Attributes of calibrated fluxes: the period that was fitted to, and those of their sites that the network has.
 TRAINING_SITES = "calibration_sites"
 TRAINING_PERIOD = ("calibration_start", "calibration_end")
@@ -70,8 +69,8 @@ def observed(inputs: Inputs, name: str) -> xr.Variable | None:
     return None if item is None else plausible(item, inputs.filled(item))
 
 
-def _unmarked(block: Block, marker: float) -> Array:
-    return np.where(np.isclose(block["values"], marker, rtol=1e-9), np.nan, block["values"])
+def _unmarked(block: Block, scale: float) -> Array:
+    return np.where(np.isnan(without_codes(block["values"] / scale)), np.nan, block["values"])
 
 
 def estimated(ds: xr.Dataset, estimates: Any, subject: str) -> dict[str, xr.DataArray]:
@@ -104,10 +103,8 @@ def estimated(ds: xr.Dataset, estimates: Any, subject: str) -> dict[str, xr.Data
             item = read_variable(TERMS[name], array.variable, str(matches[0]), of="estimates")
         except XmoError as error:
             raise XmoError("In {}: {}", subject, error) from None
-        marker = _MISSING * item.conversion.scale
-        values = (
-            item.si if role else per_record(partial(_unmarked, marker=marker), {"values": item}, "estimate")
-        )
+        unmarked = partial(_unmarked, scale=item.conversion.scale)
+        values = item.si if role else per_record(unmarked, {"values": item}, "estimate")
         if (
             mark := array.attrs.get(FILLED)
         ) in found.ds:  # the measured part of a filled record is no estimate

@@ -22,11 +22,14 @@ from xmo.physics.arrays import Array, fill, shared
 from xmo.physics.similarity.families import DEFAULT_FAMILY, FAMILIES
 from xmo.physics.surface.roughness import BARE_SOIL
 
-#: The inputs that an instrument measures.
+#: The inputs that an instrument measures. The soil's water may stand still for days, and no flux needs the crosswind.
 MEASURED = tuple(
     name
     for name, term in TERMS.items()
-    if term.group in ("air", "energy", "observed")
+    if (
+        term.group in ("air", "energy", "observed")
+        and name not in ("soil_water_content", "crosswind_deviation")
+    )
     or name in ("surface_temperature", "longwave_out", "longwave_in")
 )
 TICKS = "ticks"

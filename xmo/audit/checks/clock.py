@@ -273,6 +273,8 @@ def against_sun(tower: Tower) -> Iterator[Finding]:
     span = max(75, 12 * daily.typical(np.diff(tower.dates, prepend=tower.dates[0])))
     steps = daily.steps(late, tower.dates, LEAST_SHIFT, width=15, span=span)
     for days, hours in daily.departures(late, steps, LEAST_SHIFT, 0.0 if placed else None):
+        if abs(hours) < NOON_ERROR / np.sqrt(np.isfinite(late[days]).sum()):
+            continue
         usual = "the longitude gives" if placed else "in the rest of the record"
         cause = "on summer time, or set differently" if 0.75 < hours < 1.25 else "set differently"
         message = f"The sun culminates {_later(hours)} than {usual}. The clock was {cause}. "

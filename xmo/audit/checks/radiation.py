@@ -24,6 +24,7 @@ SUNLIT = Limit(0.87, 0.96)  # the emissivity of sunlit ground, which is seldom c
 SKY_LOW, SKY_HIGH = Limit(0.5, 0.6), Limit(1.08, 1.0)  # the emissivity of dry mountain air, and of fog
 POLAR = air.FREEZING - 15  # in colder air (K) an inversion may make the sky the warmer
 ALBEDO, DIM = 1.15, 30.0  # a tilted sensor over snow shows no more, but for its offset in dim light
+MOST_OF_DAY = 0.75  # the share of its records that shows a day's course
 NIGHT_SHARE = 0.15  # the quantile of a day that lies in the night, in summer too
 NIGHT_SHORTWAVE, OFFSET = Limit(-30.0, -12.0), Limit(18.0, 12.0)  # a thermal offset stays under 12
 NIGHT_NET, CLEAR_NOON = Limit(-20.0, -15.0), 400.0  # a clear night takes at least this after such a noon
@@ -124,7 +125,7 @@ def mislabelled(tower: Tower) -> Iterator[Finding]:
         return daily.peak(tower[name], tower.enough)
 
     def findings(name: str, wrong: Array, right: Array, text: str, values: Array) -> Iterator[Finding]:
-        for days in tower.periods(wrong, right):
+        for days in tower.periods(wrong & (tower.present.mean(axis=1) > MOST_OF_DAY), right):
             yield _wrong_column(tower, name, days, text.format(daily.typical(values[days])))
 
     sunlit = daily.median(only(tower.sound("longwave_out") / tower.air_emission, tower.sun > HIGH_SUN))

@@ -174,6 +174,8 @@ def spikes(tower: Tower) -> Iterator[Finding]:
     if tower.step > 1:
         return
     sun = fill(_from_neighbours(tower.sun), THICK_CLOUD)
+    # Beside records that were left out, a step or the edge of a cloud would pass for a spike.
+    surrounded = np.all([np.roll(tower.present, shift) for shift in (-2, -1, 1, 2)], axis=0)
     for name in (name for name in SPIKES if name in tower):
         floor, gain = SPIKES[name]
         found, largest = np.zeros(tower.present.shape, bool), 0.0
@@ -181,7 +183,8 @@ def spikes(tower: Tower) -> Iterator[Finding]:
             distance = _from_neighbours(values)
             restless = np.nan_to_num(daily.median(np.abs(np.diff(values))))[:, np.newaxis]
             impossible = _impossible_fluxes(tower, name) & ~(distance < floor / 2)
-            far = ((distance > floor + gain * sun + 2 * restless) | impossible) & np.isfinite(values)
+            far = distance > floor + gain * sun + 2 * restless
+            far = ((far & surrounded) | impossible) & np.isfinite(values)
             largest = max(largest, np.nan_to_num(distance[far]).max(initial=0))
             values[far], found = np.nan, found | far
         if found.any():
@@ -191,7 +194,7 @@ def spikes(tower: Tower) -> Iterator[Finding]:
             if name in OBSERVED:
                 cause = "Rain, dew or frost on the sensor does that"
             message = f"{words(name)} has {counted(found.sum(), 'spike')}{size}. {cause}."
-            if largest > SURE_SIZE * floor or found.sum() >= max(5, SURE_SHARE * tower.present.sum()):
+            if largest > SURE_SIZE * floor or found.sum() >= max(5, SURE_SHARE * tower.present.size):
                 yield Finding("spikes", name, FAULT, found, message + phrase(" {} leaves them out.", SCREEN))
             else:
                 yield Finding("spikes", name, DOUBT, found, message)

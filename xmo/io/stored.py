@@ -14,6 +14,7 @@ from xmo.io.sites.metadata import CF_POSITION
 from xmo.io.tables.netcdf_table import is_netcdf, open_zarr, opened
 from xmo.io.tables.remote import RemotePath
 from xmo.io.tables.sources import Source, unreadable
+from xmo.io.writing.place_and_clock import BOUNDS
 from xmo.labelled.results import check_format
 
 #: Records in a dask chunk, at most, where the store's own chunks are smaller.
@@ -40,6 +41,10 @@ def open_stored(source: Source) -> xr.Dataset | None:
         with ignoring(UserWarning, "The specified chunks separate"):
             records = (open_zarr if path.is_dir() else _lazy_netcdf)(path, drop_variables=[*texts], **options)
         ds = records.assign(texts).set_coords(text_coords)
+        # The bounds are for other programs. Here `averaging_period` says the same.
+        if BOUNDS in ds and "averaging_period" in ds:
+            ds = ds.drop_vars(BOUNDS)
+            ds["time"].attrs.pop("bounds", None)
         ds.set_close(records.close)
         for variable in ds.variables.values():
             if "time" not in variable.dims:

@@ -91,6 +91,9 @@ def test_sites_with_different_periods_share_no_bounds(tmp_path):
     stored = xr.load_dataset(tmp_path / "out.nc")
     assert stored["averaging_period"].values.tolist() == [30, 60]
     assert "bounds" not in stored["time"].attrs
+    write(ds.mo.fluxes(), tmp_path / "alike.nc", tower=ds.assign(averaging_period=30.0))
+    assert "time_bounds" in xr.load_dataset(tmp_path / "alike.nc")
+    assert xmo.open_archive(tmp_path / "alike.nc").sizes == {"site": 2, "time": 48}
 
 
 class TestMissingChunks:

@@ -34,8 +34,10 @@ def _facts(tower: xr.Dataset, result: xr.Dataset) -> dict[str, xr.Variable]:
 
 def only_value(ds: xr.Dataset, name: str) -> float | None:
     """The value that all sites share."""
-    values = np.unique(ds[name].values) if name in ds.variables and "time" not in ds[name].dims else []
-    return float(values[0]) if len(values) == 1 and np.isfinite(values[0]) else None
+    if name not in ds.variables or "time" in ds[name].dims:
+        return None
+    values = np.unique(ds[name].values)
+    return float(values[0]) if values.size == 1 and np.isfinite(values[0]) else None
 
 
 def is_on_utc(ds: xr.Dataset) -> bool:

@@ -68,7 +68,10 @@ def store(
         lead = next(array for array in filled.data_vars.values() if "time" in array.dims)
         rows, filled = own_records(filled, lead), filled.reset_coords(drop=True)
     wanted = {"totals": totals}
-    return write(filled, output, overwrite=overwrite, inputs=inputs, rows=rows, alongside=wanted)["totals"]
+    done = write(
+        filled, output, overwrite=overwrite, inputs=inputs, tower=filled, rows=rows, alongside=wanted
+    )
+    return done["totals"]
 
 
 def _cells(row: Any, decimals: int) -> dict[str, str]:

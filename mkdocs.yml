@@ -41,6 +41,7 @@ nav:
       - guides/other-heights.md
       - guides/weather-model.md
       - guides/many-towers.md
+  - other-tools.md
   - What to expect:
       - skill.md
       - performance.md

@@ -458,10 +458,6 @@ class ValidationMethods(Part):
         |zeta| up to 0.1 and a flux below 10 W/m^2. It needs 20 such records. A summary holds a tower's whole series
         in memory, and with `pooled=True` that of all towers.
 
-        With `kb_inverse="thom1972"`, the conductances, Omega and the Priestley-Taylor rate are within 0.5 % of the
-        defaults of R's bigleaf. The aerodynamic temperature is higher by (g/cp) z. z0m differs, as xmo keeps
-        psi(z0m/L), and bigleaf 0.8.2 drops two terms of the unstable psi_m.
-
         Examples
         --------
         >>> import xmo

@@ -21,8 +21,9 @@ from xmo.methods.configuration import SurfaceType
 from xmo.methods.read import quantities
 from xmo.physics.arrays import Array, fill
 
-#: The lasting error of physics that no sonic has checked, as a share of the flux's size; and that of a mere guess.
-_PHYSICS_ERROR, _BLIND_ERROR = 0.22, 0.55
+#: The lasting error where no sonic has checked it, as a share of the flux's size: of the network's estimate, of
+#: theory, and of a mere guess.
+_PHYSICS_ERROR, _THEORY_ERROR, _BLIND_ERROR = 0.22, 0.3, 0.55
 #: The share of the physics' relative error in measured seasons that is taken to hold in the others.
 _CARRY = 0.5
 #: A measured day speaks for its season over so many days. Held-out errors cease to hold with fewer than so
@@ -34,6 +35,10 @@ _PRIOR_DAYS = 10.0
 _MDS_BLOCKS, _MDS_BLOCK = 5, 3
 #: One network that was kept from some days errs more there than all steps of `learn` together.
 _OF_LEARNING, _OF_MDS = Ratios(0.87, 0.65, 0.6), Ratios(0.93, 0.75, 0.8)
+
+
+def _least_size(name: str) -> float:
+    return 0.02 if name == USTAR else 3.0
 
 
 class Flux(NamedTuple):
@@ -66,15 +71,16 @@ class Evidence:
 
     def size(self, name: str, values: Array) -> Array:
         """What a flux's lasting error is proportional to. Even a small heat flux may be wrong in sunshine."""
-        return np.abs(values) + (0.02 if name == USTAR else 3 + 0.15 * self.sun)
+        return np.abs(values) + _least_size(name) + (0 if name == USTAR else 0.15 * self.sun)
 
     def unchecked(self, name: str, values: Array, physics: Physics | None) -> Errors:
         """The errors where no measurement has checked `values`: those of the physics, if it stands behind them."""
         size = self.size(name, values)
         if physics is None or name not in physics.fluxes:
             return errors.assumed(_BLIND_ERROR * size, 1.5 * _BLIND_ERROR * size)
-        if name + LOW not in physics.fluxes:
-            return errors.assumed(_PHYSICS_ERROR * size, 0.6 * size)
+        if name + LOW not in physics.fluxes:  # theory over water or snow, which the sunshine hardly enters
+            size = np.abs(values) + _least_size(name)
+            return errors.assumed(_THEORY_ERROR * size, 0.6 * size)
         half_width = (physics.fluxes[name + HIGH] - physics.fluxes[name + LOW]) / 2
         return errors.assumed(_PHYSICS_ERROR * size, half_width)
 

@@ -16,7 +16,7 @@ import xmo
 from tests.cli.masts import GEOMETRY, load, mast_table, write_mast
 from xmo.io.sites.one_site import Site
 from xmo.report import gallery
-from xmo.validation import candidates
+from xmo.validation import candidates, evaluate
 
 H = "sensible_heat_flux"
 
@@ -262,9 +262,12 @@ def test_a_report_takes_over_the_estimates_of_the_ranking(run, tower, options, m
     monkeypatch.setattr(
         candidates, "estimate", lambda ds, own, *rest: made.append(own) or estimate(ds, own, *rest)
     )
-    monkeypatch.setattr(gallery, "_image", lambda draw, width: gallery.Image("data:,", 1, 1))
+    scored, summarize = [], evaluate._summarize
+    monkeypatch.setattr(evaluate, "_summarize", lambda *given: scored.append(1) or summarize(*given))
+    monkeypatch.setattr(gallery, "_image", lambda draw: gallery.Image("data:,", 1, 1))
     run("evaluate", *tower, *options, "--report", "page.html")
     assert made.count({"scheme": "louis1979"}) == 1
+    assert len(scored) == 1 + ("--by" in options)
     assert sum(own.get("calibration") is True for own in made) == 1
 
 

@@ -78,7 +78,6 @@ def test_the_interval_of_a_sum_is_wider_than_independent_errors_would_make_it(su
 def test_estimates_without_their_errors_get_no_interval():
     ds = steady(wind_speed=(4, "m/s"), relative_humidity=(70, "%"), surface_temperature=(22, "degC"))
     fluxes = ds.mo.fluxes(surface="ocean", measurement_height="3 m")
-    with pytest.warns(xmo.XmoWarning, match="rest on estimates"):
-        totals = fluxes.mo.totals("day")
+    totals = fluxes.mo.totals("day")
     assert_allclose(totals["evaporation"], fluxes[LE][0] * 86400 / 2.45e6, rtol=0.01)
     assert totals["evaporation_low"].isnull().all()

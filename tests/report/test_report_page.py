@@ -62,7 +62,7 @@ class Page(HTMLParser):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Drawing takes most of a report's time."""
-    monkeypatch.setattr(gallery, "_image", lambda draw, width: gallery.Image("data:,", 1, 1))
+    monkeypatch.setattr(gallery, "_image", lambda draw: gallery.Image("data:,", 1, 1))
 
 
 @pytest.fixture(scope="module")
@@ -163,7 +163,7 @@ def test_a_fitted_latent_heat_flux_has_the_main_figures_of_the_sensible_one(summ
     sensible, latent = (
         [title for title, group in figures if group == f"{kind} heat flux"] for kind in ("sensible", "latent")
     )
-    assert latent == sensible[:3] == ["Ranking", "Estimate against observation", "Diurnal cycle"]
+    assert latent == sensible[1:3] == ["Estimate against observation", "Diurnal cycle"]
 
 
 def test_the_evaporation_and_its_totals_are_those_of_fill_and_come_before_the_ranking(tower, page):
@@ -229,7 +229,7 @@ def test_the_parts_come_in_order_and_every_figure_is_there(page):
     parts = [attrs["id"] for tag, attrs in page.tags if tag == "section"]
     assert parts == ["verdict", "figures", "data", "assumptions", "papers", "reproduce"]
     assert "do not allow" not in page.text
-    assert sum(tag == "img" for tag, _ in page.tags) == 16
+    assert sum(tag == "img" for tag, _ in page.tags) == 9
     for title in ("A review of flux-profile relationships", "The plumbing of land surface models"):
         assert page.text.count(title) == 1
     assert "emissivity = 0.98" in page.text

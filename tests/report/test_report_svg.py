@@ -26,7 +26,7 @@ def drawn(summer, tmp_path_factory):
 
 
 def test_labels_stay_inside_the_figure_and_clear_of_the_legend_and_the_panel_fills_the_rest(drawn):
-    assert len(drawn) == 18
+    assert len(drawn) == 9
     for drawing, _ in drawn:
         figure = drawing.figure
         figure.set_dpi(288)  # at few dots to an inch, Agg rounds the size of text
@@ -50,5 +50,5 @@ def test_the_diurnal_cycle_has_a_tick_at_every_hour(drawn):
 
 def test_the_collector_runs_again_after_a_figure_that_fails():
     with pytest.raises(ZeroDivisionError):
-        gallery._image(lambda canvas: 1 / 0, gallery.NARROW)
+        gallery._image(lambda canvas: 1 / 0)
     assert gc.isenabled()

@@ -1,5 +1,6 @@
 import numpy as np
 
+from xmo.errors import XmoWarning, ignoring
 from xmo.validation.trees import Trees
 
 
@@ -18,3 +19,10 @@ def test_trees_with_nothing_to_learn_from_give_the_mean_or_nothing():
     features = np.ones((3, 1))
     assert Trees().fit(features, np.array([1.0, np.nan, 4.0]))(features).tolist() == [2.5] * 3
     assert np.isnan(Trees().fit(features, np.full(3, np.nan))(features)).all()
+
+
+def test_trees_grow_while_a_warning_is_ignored():
+    """scikit-learn reads the process's warning filters, and rebuilds them."""
+    with ignoring(XmoWarning):
+        predict = Trees(rounds=50).fit(np.arange(100.0)[:, np.newaxis], np.arange(100.0))
+    assert abs(predict(np.array([[50.0]]))[0] - 50) < 15

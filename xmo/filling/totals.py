@@ -90,6 +90,8 @@ class _Sums:
     #: Whether each total includes all before it.
     cumulative: bool
     warns: bool
+    #: Whether the fluxes come from `fluxes`, whose user knows that none of them is measured.
+    estimates: bool
 
     def __call__(self, block: Block) -> Array:
         ticks, size = block[TICKS].astype(np.int64), self.edges.size - 1
@@ -145,7 +147,7 @@ class _Sums:
             (flux, _LITTLE, "heat fluxes were measured, so the totals rest on estimates"),
             (RAIN, _LITTLE_RAIN, "rain was measured, and the rest was taken as dry or from a model"),
         ):
-            if name not in counts:
+            if name not in counts or (name == flux and self.estimates):
                 continue
             share = rows[_SHARES[name]]
             if self.period == "day":  # a day without a measurement is nothing to warn of
@@ -155,6 +157,10 @@ class _Sums:
                 when = ", ".join([*dates[:6], "..."] if dates.size > 6 else dates)
                 when = "the record" if self.period == "day" else when
                 yield f"In {when}, less than {100 * least:g} % of the {consequence}."
+
+
+def _is_estimate(item: Input) -> bool:
+    return item.variable.attrs.get(ROLE) == "estimate"
 
 
 def _inputs(source: Inputs, seconds: float) -> dict[str, Input]:
@@ -172,7 +178,7 @@ def _inputs(source: Inputs, seconds: float) -> dict[str, Input]:
     found = {name: per_record(item, seconds) for name, item in found.items()}
     for name in _SHARES.keys() & found.keys():
         item = found[name]
-        mark = xr.Variable((), True) if item.variable.attrs.get(ROLE) == "estimate" else source.filled(item)
+        mark = xr.Variable((), True) if _is_estimate(item) else source.filled(item)
         if mark is not None:
             found[name + GAP_FILLED_SUFFIX] = as_input(mark)
         for suffix in (LOW, HIGH, DAILY_ERROR, LASTING_ERROR):
@@ -222,9 +228,17 @@ def totals(
 
     named = call.keywords.get("surface") is None and source.ds.attrs.get("surface") in SURFACES
     surface = SURFACES[source.ds.attrs["surface"]] if named else call.config.surface
+    estimates = any(_is_estimate(found[name]) for name in SUMMED if name in found)
     labels = dict(_labels(found, closed))
     task = _Sums(
-        edges.astype("M8[us]").astype(np.int64), period, list(labels), surface, sites, cumulative, warns
+        edges.astype("M8[us]").astype(np.int64),
+        period,
+        list(labels),
+        surface,
+        sites,
+        cumulative,
+        warns,
+        estimates,
     )
     timing = {name: item for name, item in timing.items() if name not in (FIRST, LAST)}
     table = per_tower(task, found | timing, clock.dim, {"total": len(labels), "period": edges.size - 1})

@@ -22,21 +22,19 @@ from xmo.plotting import density, gradients, style
 from xmo.plotting.canvas import Canvas, Drawing, Legend, NothingToDrawError
 from xmo.plotting.diurnal import diurnal
 from xmo.plotting.fingerprint import FILLED, MEASURED, fingerprint, measured_and_filled
-from xmo.plotting.flags import flags
 from xmo.plotting.profiles import profiles
 from xmo.plotting.ranking import ranking
-from xmo.plotting.roughness import roughness
 from xmo.plotting.stability import stability
 from xmo.plotting.taylor import taylor
-from xmo.plotting.timeseries import ENOUGH, evaporation, timeseries
+from xmo.plotting.timeseries import evaporation
 from xmo.report.across import Across
 from xmo.report.svg import as_svg
 from xmo.report.tower import Tower, whole_result
 from xmo.report.verdict import SYMBOLS
 from xmo.validation.scoring.groups import SITE
 
-#: Widths in inches. A narrow figure fills a phone or half the page, and a wide one has a narrow twin for phones.
-NARROW, WIDE = 4.3, 8.8
+#: In inches. A figure fills a phone, or half the page.
+WIDTH = 4.3
 #: How much is drawn for a tower: alone, among a few, and among many.
 ALL, SOME, FEW = range(3)
 LATENT = "latent_heat_flux"
@@ -56,8 +54,7 @@ class Picture(NamedTuple):
 
     title: Markup
     caption: Markup
-    narrow: Image
-    wide: Image | None
+    image: Image
 
 
 class Recipe(NamedTuple):
@@ -67,7 +64,6 @@ class Recipe(NamedTuple):
     draw: Callable[[Canvas], Drawing]
     #: The last of ALL, SOME and FEW at which it is drawn.
     until: int = ALL
-    wide: bool = False
 
 
 @contextmanager
@@ -83,22 +79,19 @@ def _no_collection() -> Iterator[None]:
 
 
 @_no_collection()
-def _image(draw: Callable[[Canvas], Drawing], width: float) -> Image:
+def _image(draw: Callable[[Canvas], Drawing]) -> Image:
     # The page looks the same whatever style its author has set, and is the same file each time.
     with style_context("default"), mpl.rc_context({"svg.hashsalt": "xmo"}), warnings.catch_warnings():
         # A name in a script that the font lacks is still spelled out in the page's text.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        drawing = draw(Canvas(page_width=width))
+        drawing = draw(Canvas(page_width=WIDTH))
         svg = as_svg(drawing)
     pixels = np.round(96 * drawing.figure.get_size_inches()).astype(int)
     return Image(f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}", *pixels.tolist())
 
 
 def _picture(recipe: Recipe) -> Picture:
-    wide = _image(recipe.draw, WIDE) if recipe.wide else None
-    return Picture(
-        Markup.escape(recipe.title), Markup.escape(recipe.caption), _image(recipe.draw, NARROW), wide
-    )
+    return Picture(Markup.escape(recipe.title), Markup.escape(recipe.caption), _image(recipe.draw))
 
 
 def _of_flux(tower: Tower, flux: str) -> Iterator[Recipe]:
@@ -111,45 +104,30 @@ def _of_flux(tower: Tower, flux: str) -> Iterator[Recipe]:
     estimates = tower.estimates[name]
     chosen: dict[str, Any] = {"estimates": estimates, "keywords": own, "flux": flux, "where": tower.where}
 
-    def recipe(
-        title: str, caption: str, function: Any, until: int, wide: bool = False, **options: Any
-    ) -> Recipe:
-        draw = partial(function, ds, **options)
-        return Recipe(
-            group,
-            title,
-            Markup(caption).format(name=quoted, symbol=symbol),
-            draw=draw,
-            until=min(until, last),
-            wide=wide,
-        )
+    def recipe(title: str, caption: str, function: Any, until: int, **options: Any) -> Recipe:
+        text = Markup(caption).format(name=quoted, symbol=symbol)
+        return Recipe(group, title, text, partial(function, ds, **options), min(until, last))
 
-    if tower.best:
+    if tower.best and is_first:
         scores = tower.study.evaluation
         caption = (
             f"The best candidates (at most {_TOP}) and the regressions. Intervals can overlap where the paired "
             "difference is significant."
         )
         yield recipe("Ranking", caption, ranking, SOME, evaluation=scores, flux=flux, score="mae", top=_TOP)
+    if tower.best:
         caption = (
             "{symbol} by {name}, on all records that it solves; the ranking keeps to those that all solve."
         )
         yield recipe("Estimate against observation", caption, density.scatter, FEW, pooled=False, **chosen)
-    caption = "{symbol} by {name}: means, with a band between the quartiles."
-    yield recipe("Diurnal cycle", caption, diurnal, FEW, **chosen)
-    if not is_first:
-        return
-    if tower.best:
+    if is_first or flux == LATENT:
+        caption = "{symbol} by {name}: means, with a band between the quartiles."
+        yield recipe("Diurnal cycle", caption, diurnal, FEW, **chosen)
+    if is_first and tower.best:
         caption = "Estimate minus observation, against the stability that the measured fluxes give."
         yield recipe("Error and stability", caption, stability, SOME, pooled=False, **chosen)
-    caption = "{symbol} by {name}. Gaps are left as gaps; "
-    caption += f"a daily mean needs {100 * ENOUGH:g}\u00a0% of the day's records."
-    yield recipe("Time series", caption, timeseries, ALL, True, daily=None, **chosen)
-    caption = (
-        "Estimate minus observation: red where {name} is too high." if tower.best else "{symbol} by {name}."
-    )
-    show = "error" if tower.best else "estimated"
-    yield recipe("Fingerprint", caption, fingerprint, ALL, True, show=show, **chosen)
+    elif is_first:
+        yield recipe("Fingerprint", "{symbol} by {name}.", fingerprint, ALL, show="estimated", **chosen)
 
 
 def _of_site(tower: Tower) -> Iterator[Recipe]:
@@ -163,15 +141,8 @@ def _of_site(tower: Tower) -> Iterator[Recipe]:
         )
         draw = partial(density.closure, ds, keywords=tower.inputs, storage=None, where=where, pooled=False)
         yield Recipe(group, "Energy balance", caption, draw)
-        single = {key: value for key, value in keywords.items() if not isinstance(value, list | tuple)}
-        caption = Markup("What the measured wind and {} imply near neutral.").format(
-            SYMBOLS["friction_velocity"]
-        )
-        yield Recipe(
-            group, "Roughness", caption, partial(roughness, ds, keywords=single, sectors=12, where=where)
-        )
     has_levels = Inputs(ds, keywords).vertical is not None
-    if result is not None:
+    if has_levels and result is not None:
         subject = tower.subject(name)
         if result.attrs["functions"] == "none":  # the scheme has no psi
             exact = call.changed({"scheme": None, "calibration": None})
@@ -181,9 +152,8 @@ def _of_site(tower: Tower) -> Iterator[Recipe]:
             ("potential_temperature", "Temperature profile"),
         ):
             draw = partial(profiles, ds, fluxes=result, keywords={}, quantity=quantity, where=where)
-            if has_levels or quantity == "wind_speed":
-                caption = Markup("Means by the estimated stability, with the curves of {}.").format(subject)
-                yield Recipe(group, title, caption, draw)
+            caption = Markup("Means by the estimated stability, with the curves of {}.").format(subject)
+            yield Recipe(group, title, caption, draw)
     if has_levels and tower.best:
         family = call.keywords.get("functions", "beljaars1991")
         levels = {k: v for k, v in keywords.items() if isinstance(v, list | tuple) or k not in SENSOR_HEIGHTS}
@@ -199,18 +169,6 @@ def _of_site(tower: Tower) -> Iterator[Recipe]:
                 "From each pair of levels and the measured fluxes, with no sublayer correction.",
                 draw,
             )
-    if name:
-        caption = Markup("For {}, unscreened. A full bar is all records of its period.").format(
-            tower.subject(name)
-        )
-        yield Recipe(
-            group,
-            "Flags",
-            caption,
-            draw=partial(flags, ds, fluxes=tower.results[name], where=None),
-            until=ALL,
-            wide=True,
-        )
 
 
 def of_tower(tower: Tower, amount: int) -> tuple[dict[str, list[Picture]], list[str]]:
@@ -234,7 +192,7 @@ def of_year(filled: xr.Dataset, amount: int) -> list[Picture]:
     if LATENT not in filled or amount == FEW:
         return []
     caption = "The running total of the filled record."
-    recipes = [Recipe("", "Evaporation", caption, partial(evaporation, filled), wide=amount == ALL)]
+    recipes = [Recipe("", "Evaporation", caption, partial(evaporation, filled))]
     for panel, caption in (
         ((MEASURED, "Grey is a gap."), (FILLED, "In the same colours.")) if amount == ALL else ()
     ):
@@ -285,7 +243,7 @@ def of_archive(across: Across) -> list[Picture]:
             (_site_rows, 1.1 + 0.2 * len(sites)) if len(sites) <= _MOST_ROWS else (_site_cloud, 3.6)
         )
         draw = partial(
-            Canvas.draw, data=data, panel=panel, empty="no site was scored", size=(NARROW, max(height, 2.8))
+            Canvas.draw, data=data, panel=panel, empty="no site was scored", size=(WIDTH, max(height, 2.8))
         )
         caption = Markup("{} by each site's best candidate, and by its best regression.").format(symbol)
         recipes.append(Recipe("", "Error by site", caption, draw))

@@ -236,7 +236,12 @@ def report(
         estimates=estimates or {},
     )
     shown = record.python_call(study, Path(path).name, candidates) if typed is None else typed
-    html = _html(study, title, shown, filled)
+    return write(study, path, title, shown, filled)
+
+
+def write(study: Study, path: Any, title: str | None, call: str, filled: xr.Dataset | None = None) -> Path:
+    """The page of a study that is resolved already. `call` is shown as the way to repeat it."""
+    html = _html(study, title, call, filled)
     with whole_or_nothing(path, overwrite=True) as draft:
         # A name can hold bytes that were not text in its file.
         draft.write_text(html, "utf-8", errors="replace")

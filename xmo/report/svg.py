@@ -41,7 +41,6 @@ class _Renderer(RendererSVG):
     def __init__(self, width: float, height: float, file: io.StringIO) -> None:
         metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
         super().__init__(width, height, file, image_dpi=_PIXELS, metadata=metadata)
-        self._text2path = _TYPESETTER
 
     def get_text_width_height_descent(self, s: str, prop: FontProperties, ismath: Any) -> Any:
         return _text_size(s, prop.copy(), ismath)

@@ -12,6 +12,7 @@ import xarray as xr
 
 from xmo import tutorial
 from xmo.audit.result import headline
+from xmo.audit.uses import warn_of_gross_faults
 from xmo.cli import candidates, filling, tables
 from xmo.cli.counts import SOLVED, flag_counts, own_records
 from xmo.cli.groups import Command, Program, with_groups
@@ -310,29 +311,46 @@ def evaluate(
         contest = Contest(
             where=where, benchmarks=benchmarks, baseline=baseline, bootstrap=Bootstrap(**resampling), **scores
         )
-        ranking = align_and_evaluate(call, entries, models.align, contest, estimates)
+        typed, study = shlex.join(["xmo", *context.obj]), None
+        # Left to itself, the report of a tower ranks a calibration too, and that ranking serves the terminal.
+        plain = benchmarks and not (entries or baseline or request.is_archive or scoring.keys() - {"bowen"})
+        if report is not None and plain and output is None:
+            from xmo.report.study import resolve
+
+            warn_of_gross_faults(call, where, energy=contest.bowen)
+            study = resolve(
+                call,
+                None,
+                align=False,
+                evaluation=None,
+                rules=rules,
+                where=None,
+                bowen=contest.bowen,
+                estimates={},
+            )
+        if study is not None and study.evaluation is not None:
+            ranking = study.evaluation
+        else:
+            ranking = align_and_evaluate(call, entries, models.align, contest, estimates)
         if output is not None:
             write(ranking, output, overwrite=overwrite, inputs=protected)
         if report is not None:
             from xmo.report import page
 
-            # Left to itself, the report of a tower ranks a calibration too.
-            plain = (
-                not (entries or baseline or request.is_archive or scoring.keys() - {"bowen"}) and benchmarks
-            )
-            page.report(
-                call,
-                report,
-                entries,
-                align=models.align,
-                evaluation=None if plain or scoring.keys() & {"by", "pooled"} else ranking,
-                screen=rules or None,
-                where=None,
-                bowen=contest.bowen,
-                title=None,
-                typed=shlex.join(["xmo", *context.obj]),
-                estimates=estimates,
-            )
+            if study is not None:
+                page.write(study, report, None, typed)
+            else:
+                page.report(
+                    call,
+                    report,
+                    entries,
+                    align=models.align,
+                    evaluation=None if plain or scoring.keys() & {"by", "pooled"} else ranking,
+                    screen=rules or None,
+                    bowen=contest.bowen,
+                    typed=typed,
+                    estimates=estimates,
+                )
     tables.print_heading(ds)
     if "alignment" in ranking.attrs:
         show(ranking.attrs["alignment"])

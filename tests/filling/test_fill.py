@@ -40,14 +40,14 @@ def test_the_default_beats_mds_in_a_gap_and_its_intervals_hold(summer, gap, fill
 
 
 def test_what_is_excluded_or_was_filled_before_has_no_influence_and_a_fill_repeats(summer, gap, filled):
-    spoilt = summer.assign({name: summer[name].where(~gap, 0.8 * summer[name]) for name in FLUXES})
+    spoilt = summer.assign({name: summer[name].where(~gap, 500 - summer[name]) for name in FLUXES})
     for other in (spoilt.mo.fill(where=~gap), filled.mo.fill()):
         xr.testing.assert_equal(other[FLUXES], filled[FLUXES])
 
 
 def test_a_fault_is_neither_kept_nor_learned_from(summer, gap, filled):
     stuck = summer.assign({LE: summer[LE].where(~gap, 333.0)})
-    with pytest.warns(xmo.XmoWarning, match="336 records of LE were not kept. LE stays at 333"):
+    with pytest.warns(xmo.XmoWarning, match="LE lost 336 records to a fault. LE stays at 333"):
         found = stuck.mo.fill(where=~gap | (stuck[LE] == 333))
     assert (found[f"{LE}_source"][gap] == Source.LEARNED).all()
     assert error(found, summer, LE, gap) < 1.2 * error(filled, summer, LE, gap)
@@ -82,6 +82,8 @@ def test_as_an_estimate_a_filled_record_is_scored_only_in_its_gaps(summer, gap, 
     scores = summer.mo.compare(filled).sel(flux=LE)
     assert scores["n"] == summer[LE][gap].count()
     assert_allclose(scores["mae"], error(filled, summer, LE, gap))
+    with pytest.warns(xmo.XmoWarning, match="a filled record is an estimate only in its gaps"):
+        filled.mo.compare(filled)
 
 
 def test_units_are_kept_and_quantities_stay_quantities(summer, gap):

@@ -18,9 +18,9 @@ Z80 = 1.2816
 #: The days over which the lasting error grows, into a gap.
 _GROWTH = 5.0
 #: The lasting error is forgotten over so many days, and over so many days of measurements.
-_MEMORY, _MEASURED_MEMORY = 60.0, 3.0
+_MEMORY, _MEASURED_MEMORY = 60.0, 4.0
 #: No sum is better known than this share of its filled days' errors, since gaps do not fall at random.
-_BIAS = 0.025
+_BIAS = 0.06
 
 
 class Ratios(NamedTuple):

@@ -34,7 +34,7 @@ _PRIOR_DAYS = 10.0
 #: MDS is checked on one in so many blocks of so many days.
 _MDS_BLOCKS, _MDS_BLOCK = 5, 3
 #: One network that was kept from some days errs more there than all steps of `learn` together.
-_OF_LEARNING, _OF_MDS = Ratios(0.87, 0.65, 0.6), Ratios(0.93, 0.75, 0.8)
+_OF_LEARNING, _OF_MDS = Ratios(0.9, 0.75, 0.58), Ratios(0.96, 0.82, 0.8)
 
 
 def _least_size(name: str) -> float:

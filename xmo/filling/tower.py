@@ -1,6 +1,6 @@
 """The task for one tower: from a block of its inputs to its complete record."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from xmo.audit.finding import words
 from xmo.audit.run import Auditor
 from xmo.calibration.regression.threads import one_blas_thread
-from xmo.errors import Keyword, Message, XmoError, XmoWarning, ignoring, phrase, warn_from_task
+from xmo.errors import Keyword, Message, XmoError, XmoWarning, ignoring, phrase, plural, warn_from_task
 from xmo.filling import model, sources
 from xmo.filling.days import Days, bridged, gap_lengths
 from xmo.filling.methods import Evidence, Flux
@@ -91,14 +91,15 @@ class Task:
         return outcome
 
     def _measured(self, given: Block) -> dict[str, Array]:
-        """The block in SI, without what was filled before or stands at a restored stamp."""
+        """The block in SI, without what was filled before, was not chosen, or stands at a restored stamp."""
         block = dict(given)
         for name, (scale, offset, _) in self.conversions.items():
             block[name] = given[name] * scale + offset
-            if name in self.series:
-                is_filled = given.get(name + GAP_FILLED_SUFFIX, 0) > 0
-                block[name] = np.where(is_filled | (given[STAMPED] == 0), np.nan, block[name])
-                block.pop(name + GAP_FILLED_SUFFIX, None)
+        for name in self.series:
+            lost = (block.pop(name + GAP_FILLED_SUFFIX, 0) > 0) | (given[STAMPED] == 0)
+            if name in OBSERVED and CHOSEN in given:
+                lost = lost | (given[CHOSEN] == 0)
+            block[name] = np.where(lost, np.nan, block[name])
         return block
 
     def _keep(self, given: Block, block: Block, outcome: Outcome) -> None:
@@ -109,22 +110,18 @@ class Task:
             _store(outcome, name, values, np.where(np.isfinite(values), Source.MEASURED, Source.MISSING))
 
     def _screen(self, block: dict[str, Array], outcome: Outcome) -> None:
-        """Blank what the audit calls a fault, what is impossible, and the fluxes that were not chosen."""
+        """Blank what the audit calls a fault, and what is impossible."""
         audited = self.auditor(block)
         for row, spoilt in zip(audited.rows, audited.spoilt, strict=True):
             if row.variable in self.series and spoilt.size:
-                share = spoilt.size / np.isfinite(np.atleast_2d(block[row.variable])).any(axis=0).sum().clip(
-                    1
-                )
-                block[row.variable][..., spoilt] = np.nan
-                text = phrase(
-                    "{} records of {} were not kept. {}", spoilt.size, words(row.variable), row.message
-                )
-                (outcome.warnings if share >= _GROSS else outcome.notes).append(text)
+                values = np.atleast_2d(block[row.variable])
+                is_gross = spoilt.size >= _GROSS * np.isfinite(values).any(axis=0).sum()
+                values[:, spoilt] = np.nan
+                count = plural(spoilt.size, "record")
+                text = phrase("{} lost {} to a fault. {}", words(row.variable), count, row.message)
+                (outcome.warnings if is_gross else outcome.notes).append(text)
         for name in self.series:
             block[name] = possible(block[name], name)
-            if name in OBSERVED and CHOSEN in block:
-                block[name] = np.where(block[CHOSEN] > 0, block[name], np.nan)
 
     def _fill(self, days: Days, given: Block, outcome: Outcome) -> None:
         block = self._measured(given)
@@ -160,7 +157,7 @@ class Task:
             raise XmoError("Cannot fill: there are too few measured fluxes to learn from. {}", reason or "")
         for name, flux in filled.items():
             _store_flux(outcome, days, name, flux, fluxes.get(name, np.full(days.size, np.nan)))
-        outcome.warnings += _unmeasured(filled, used[0] if used else None)
+        outcome.warnings += _unmeasured(filled, fluxes, used[0] if used else None)
         if used and used[0].refusal:
             outcome.notes.append(phrase("The fluxes were learned without physics. {}", used[0].refusal))
 
@@ -217,7 +214,7 @@ def _store_flux(outcome: Outcome, days: Days, name: str, flux: Flux, measured: A
     outcome.arrays |= {name + suffix: array for suffix, array in beside.items()}
 
 
-def _unmeasured(filled: Mapping[str, Flux], used: Physics | None) -> Iterator[str]:
+def _unmeasured(filled: Mapping[str, Flux], measured: Container[str], used: Physics | None) -> Iterator[str]:
     """The warnings for heat fluxes that the tower could not teach."""
     lacking = [words(name) for name in sources.SUMMED if name not in filled]
     if lacking:
@@ -225,14 +222,13 @@ def _unmeasured(filled: Mapping[str, Flux], used: Physics | None) -> Iterator[st
         yield phrase("There is too little measured {} to fill from. {}", " or ".join(lacking), reason or "")
     if used is None:
         return
-    if names := [
-        words(name) for name in sources.SUMMED if name in filled and filled[name].source[0] == used.source
-    ]:
-        origin = Keyword("calibration", "network") if used.source == Source.NETWORK else "similarity theory"
+    names = [name for name in sources.SUMMED if name in filled and filled[name].source[0] == used.source]
+    if names:
         text = phrase(
-            "There is no measured {} to learn from, so the values are estimates by {}.",
-            " or ".join(names),
-            origin,
+            "There is {} measured {} to learn from, so the filled values are estimates by {}.",
+            "less than a day of" if any(name in measured for name in names) else "no",
+            " or ".join(map(words, names)),
+            Keyword("calibration", "network") if used.source == Source.NETWORK else "similarity theory",
         )
         if used.assumed_height:
             text += phrase(" The sensors' height was guessed: give {measurement_height=}.")

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xmo.audit.uses import warn_before_comparing, warn_of_opposite_signs
-from xmo.errors import Keyword, XmoError, XmoWarning, ignoring, phrase
+from xmo.errors import Keyword, XmoError, XmoWarning, ignoring, phrase, warn
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.matching import matched
 from xmo.labelled.observations import check_paired, estimated, observed
@@ -197,4 +197,9 @@ def compare_any(
     )
     if not faulty and not align and by is None:  # the alignment gives its own warning
         warn_of_opposite_signs(scores)
+    if "fill_method" in estimates.attrs and scores["n"].chunks is None and not scores["n"].any():
+        warn(
+            "Nothing was scored: a filled record is an estimate only in its gaps, and nothing was measured there. "
+            "Keep some days from it, as in ds.mo.fill(where=ds['time'].dt.day % 4 != 0)."
+        )
     return scores

@@ -162,7 +162,7 @@ def _radiation_and_ground(sample: Sample, network: Coefficients) -> Coefficients
     day = np.where(sensors.net_radiation > 100, sample.sensible / sensors.net_radiation, np.nan)
     usual = {
         "sensible_fraction": np.nanmedian(day),
-        "surface_temperature_offset": -np.nanmedian(weather.history.neutral_excess),
+        "neutral_excess": np.nanmedian(weather.history.neutral_excess),
     }
     tables = {name: _regression(*pair, sample.weight) for name, pair in targets.items()}
     return replace(network, **tables, site=usual | SITE_START)

@@ -33,6 +33,7 @@ from xmo.labelled.matching import site_of
 from xmo.labelled.observations import TRAINING_PERIOD, TRAINING_SITES, as_input
 from xmo.labelled.vocabulary import OBSERVED, TERMS
 from xmo.methods.configuration import Configuration
+from xmo.methods.fluxes import plan_fluxes
 from xmo.methods.keywords import OPTIONS
 from xmo.methods.label import provenance
 from xmo.methods.label.plan import Plan
@@ -146,7 +147,9 @@ def _completed(call: Call, fit: xr.Dataset) -> Call:
         is_name = isinstance(value, str) and not units.split_quantity(value)
         return name not in given and is_name and value not in ds.variables and name in ds.variables
 
-    completed = Call(ds, {name: value for name, value in options.items() if not renamed(name, value)})
+    completed = replace(
+        call, keywords={name: value for name, value in options.items() if not renamed(name, value)}
+    )
     if not given.keys() & OPTIONS.keys():
         try:
             completed.config  # noqa: B018
@@ -216,7 +219,7 @@ def calibrated_plan(planner: Planner, call: Call) -> Plan:
     if (calibration := call.calibration) is None:
         return planner(call)
     ds, call = call.ds, call.changed({"calibration": None})
-    whole = network_calibration(call) if is_network(calibration) else opened(calibration)
+    whole, of_fluxes = network_calibration(call) if is_network(calibration) else (opened(calibration), None)
     fit, network = whole if is_network(calibration) else _for_towers(whole, ds), stored.network(whole)
     trained = bool(fit["start"].notnull().any())
     if not trained and network is None:
@@ -224,7 +227,9 @@ def calibrated_plan(planner: Planner, call: Call) -> Plan:
             "The calibration has no fit for these towers: they had too few observations. Leave it out."
         )
     call = _completed(call, fit)
-    if isinstance(network, Coefficients):
+    if of_fluxes is not None and planner is plan_fluxes:  # which spares a second audit
+        plan = of_fluxes
+    elif isinstance(network, Coefficients):
         plan = planned_for_network(planner, call)
         if not is_network(calibration):
             labels.warn_of_faults(plan)

@@ -12,7 +12,7 @@ import xarray as xr
 from xmo.calibration import stored
 from xmo.calibration.inputs import added_inputs
 from xmo.calibration.network.fitter import NetworkFitter
-from xmo.calibration.network.plan import has_series, planned_for_network, unlike_by_class
+from xmo.calibration.network.plan import planned_for_network, unlike_by_class
 from xmo.calibration.parameters import NETWORK, PARAMETERS, PERIODS
 from xmo.calibration.tower.fitter import Fitter
 from xmo.calibration.tower.unknowns import FEWEST, LATENT, applicable
@@ -136,13 +136,16 @@ def _job(call: Call, settings: Settings, where: Any = None) -> _Job:
     return _Job(plan, fitter, {**plan.inputs, **observations, **added}, time)
 
 
-def network_calibration(call: Call) -> xr.Dataset:
-    """What `calibration="network"` applies. No measured flux is read, and a Dataset without dates learns nothing."""
-    if has_series(call.ds):
-        return calibrate(call, Settings(prior=NETWORK, parameters=[]))
+def network_calibration(call: Call) -> tuple[xr.Dataset, Plan]:
+    """What `calibration="network"` applies, and the plan of the fluxes that it applies to. No measured flux is read."""
     plan = planned_for_network(plan_fluxes, call)
     fitter = NetworkFitter(plan.kernel, (), (), 0.95, listed=True)
-    return _finished(xr.Variable((), np.array(fitter.without_record(), object)), plan, fitter, call)
+    if "date" in plan.inputs:
+        inputs, time = {**plan.inputs, **unlike_by_class(call.ds)}, clock_of(call.ds, "calibrate").dim
+        towers = per_tower(fitter.prior, inputs, time, {}).compute()
+    else:
+        towers = xr.Variable((), np.array(fitter.without_record(), object))
+    return _finished(towers, plan, fitter, call), plan
 
 
 def _finished(towers: xr.Variable, plan: Plan, fitter: Fitter, call: Call) -> xr.Dataset:

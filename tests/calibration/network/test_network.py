@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -225,15 +226,17 @@ def test_evaluate_ranks_it_beside_the_network_line(june, fluxes):
     assert "network line" not in june.mo.evaluate(["exact"], confidence=None)["candidate"]
 
 
-def test_a_week_with_a_sonic_improves_on_it(june, fluxes):
-    week = june["time"].dt.day <= 7
+def test_a_week_with_a_sonic_improves_on_it():
+    april = xmo.tutorial.open_dataset().sel(time="2014-04")
+    fluxes = april.mo.fluxes(calibration="network")
+    week = april["time"].dt.day <= 7
     with warnings.catch_warnings(action="ignore", category=xmo.XmoWarning):
-        fit = june.mo.calibrate(prior="network", where=week)
-    revised = june.mo.fluxes(calibration=fit)
-    before, after = (june.mo.compare(found, where=~week)["mae"] for found in (fluxes, revised))
+        fit = april.mo.calibrate(prior="network", where=week)
+    revised = april.mo.fluxes(calibration=fit)
+    before, after = (april.mo.compare(found, where=~week)["mae"] for found in (fluxes, revised))
     assert (after < before).all()
     assert list(after["flux"]) == [USTAR, H, LE]
-    assert revised.attrs["calibration_end"] < "2014-06-08"
+    assert revised.attrs["calibration_end"] < "2014-04-08"
     assert not set(ENDS) & set(revised)
 
 
@@ -271,6 +274,9 @@ def test_a_keyword_may_bring_a_dimension_and_a_dataset_may_be_empty(june):
 
 def test_describe_points_to_it_where_there_is_no_sonic(june):
     assert 'calibration="network"' in repr(june.drop_vars([USTAR, H, LE]).mo.describe())
+    assert 'calibration="network"' in repr(
+        june[["wind_speed", "air_temperature", "shortwave_in"]].mo.describe()
+    )
     assert 'calibration="network"' not in repr(june.mo.describe())
 
 
@@ -337,3 +343,30 @@ def test_rain_that_cannot_be_read_is_left_out_unless_it_was_asked_for(june, flux
     assert "precipitation is not used" in found.attrs["assumptions"]
     with pytest.raises(xmo.XmoError, match="unit"):
         ds.mo.fluxes(calibration="network", precipitation="precipitation")
+
+
+def test_every_record_with_sound_inputs_has_fluxes(june, fluxes):
+    """The hottest afternoons too, and the calms."""
+    sound = june[["wind_speed", "air_temperature", "shortwave_in"]].to_dataarray().notnull().all("variable")
+    assert fluxes[[H, LE, USTAR]].to_dataarray().notnull().where(sound, True).all()
+
+
+def test_a_weather_station_needs_no_canopy_height(june):
+    station = june[["wind_speed", "air_temperature", "relative_humidity", "shortwave_in"]]
+    heights = {"wind_height": "10 m", "temperature_height": "2 m"}
+    guessed = station.mo.fluxes(calibration="network", **heights)
+    given = station.mo.fluxes(calibration="network", canopy_height="0.3 m", **heights)
+    for flux in (USTAR, H, LE):
+        np.testing.assert_allclose(guessed[flux], given[flux], rtol=1e-3, atol=0.01)
+        assert (guessed[f"{flux}_high"] - given[f"{flux}_high"]).min() > 0
+    assert "canopy height guessed" in guessed.attrs["assumptions"]
+    assert "d = 0" not in guessed.attrs["assumptions"]
+
+
+def test_a_calibration_stored_with_version_2_of_the_equations_keeps_its_fluxes():
+    """The file of fluxes holds its synthetic inputs too. If this fails, the equations need a new version."""
+    folder = Path(__file__).parents[1] / "stored"
+    stored = xr.load_dataset(folder / "network_version2_fluxes.nc")
+    found = stored.mo.fluxes(calibration=folder / "network_version2_fit.nc")
+    for name in (USTAR, H, LE, f"{LE}_high"):
+        np.testing.assert_allclose(found[name], stored[f"expected_{name}"], rtol=1e-5, atol=1e-5)

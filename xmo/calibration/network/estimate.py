@@ -188,14 +188,14 @@ class Site:
         """What the network and the record's history say."""
         tall, table = weather.tall, network.radiometer
         default = np.maximum(Proportional().roughness * weather.canopy_height, BARE_SOIL)
-        offset = table["neutral_excess"] * weather.short - weather.history.neutral_excess
+        measured = fill(weather.history.neutral_excess, network.site["neutral_excess"])
         return Site(
             roughness_length=np.minimum(
                 default * by_height(network.wind, "roughness", tall), weather.wind_height / 2
             ),
             minimum_wind=by_height(network.wind, "minimum", tall),
             kb_inverse=by_height(table, "kb_inverse", tall),
-            surface_temperature_offset=fill(offset, network.site["surface_temperature_offset"]),
+            surface_temperature_offset=table["neutral_excess"] * weather.short - measured,
             radiation_offset=shared(0),
             temperature_error=shared(network.site["temperature_error"]),
             sensible_fraction=shared(network.site["sensible_fraction"]),
@@ -211,9 +211,8 @@ class Estimate(NamedTuple):
     sensible: Array
     latent: Array
     net_radiation: Array
-    #: u* in neutral air, and kB^-1 with its growth by day.
+    #: u* in neutral air.
     neutral_friction: Array
-    kb_inverse: Array
 
 
 def net_radiation(weather: Weather, network: Coefficients) -> Array:
@@ -315,5 +314,4 @@ def estimate(weather: Weather, network: Coefficients, site: Site, kb_grows: Arra
         latent=latent - table["latent_share"] * shared_correction,
         net_radiation=net,
         neutral_friction=friction,
-        kb_inverse=kb_inverse,
     )

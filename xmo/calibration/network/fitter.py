@@ -148,7 +148,7 @@ class NetworkFitter(Fitter):
 
     def without_record(self) -> TowerFit:
         """For records that have no dates."""
-        values = {name: shared(value) for name, value in self.network.site.items()}
+        values = {name: shared(value) for name, value in self.network.site.items() if name in PARAMETERS}
         return TowerFit(
             model=NetworkModel(values, network=self.network, flag=Flag.ASSUMED_INPUT),
             status=dict.fromkeys(values, FROM_NETWORK),

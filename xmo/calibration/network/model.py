@@ -38,6 +38,7 @@ from xmo.physics.exchange.solve import solve
 from xmo.physics.flags import FLAG_DTYPE, Flag, mark
 from xmo.physics.schemes.exact import Exact
 from xmo.physics.surface.evaporation import penman_monteith
+from xmo.physics.surface.kb_inverse import DEFAULT as DEFAULT_KB_INVERSE
 
 OFFSET = "surface_temperature_offset"
 #: Nothing stands in well for a broken anemometer or thermometer, so the intervals are this many times wider.
@@ -55,6 +56,16 @@ def _by_scheme(block: Block, config: Configuration, top: Array, excess: Array, s
         # In stable air a greater difference may carry less, so there it is never raised much.
         excess = excess * np.where(sensible > 0, ratio**0.85, np.minimum(ratio, 1.2))
     return excess
+
+
+def _aerodynamic_temperature(
+    forcing: NetworkForcing, block: Block, sensible: Array, conductance: Array
+) -> Array:
+    """An impossible surface temperature stays so. Without one or any radiation, the record is missing."""
+    top, sensors = forcing.records.problem.heat.top, forcing.sensors
+    excess = _by_scheme(block, forcing.config, top, fill(sensible / conductance, 0.0), sensible)
+    known = np.where(np.isnan(sensors.excess) & np.isnan(sensors.sunshine), np.nan, top + excess)
+    return np.where(np.isinf(forcing.temperature_difference), np.inf, known)
 
 
 def _flags(forcing: NetworkForcing) -> Array:
@@ -93,55 +104,51 @@ class NetworkModel(Model):
         own[OFFSET] = np.where(np.isnan(weather.history.neutral_excess), own.get(OFFSET, shown), shown)
         return replace(usual, **own)
 
+    def _layer(
+        self, forcing: NetworkForcing, site: Site, kb_inverse: Array, sensible: Array, available: Array
+    ) -> tuple[similarity.Layer, Array]:
+        """The layer that carries H, and its conductance for heat."""
+        weather, z0m, gusts = forcing.weather, site.roughness_length, self.network.wind["gusts"]
+
+        def carrying(flux: Array) -> tuple[similarity.Layer, Array]:
+            layer = similarity.carrying(weather, fill(flux, 0.0), z0m, site.minimum_wind, gusts)
+            return layer, similarity.heat_conductance(weather, layer, z0m * np.exp(-kb_inverse))
+
+        layer, conductance = carrying(sensible)
+        if forcing.config.latent == "penman_monteith":  # H is what its LE leaves, and its r_a depends on H
+            surface = quantities.measured(forcing.block, "surface_conductance")
+            for _ in range(4):
+                aerodynamic = conductance / weather.moist.volumetric_heat_capacity
+                rest = available - penman_monteith(weather.moist, available, aerodynamic, surface)
+                layer, conductance = carrying(fill(rest, sensible))
+        return layer, conductance
+
     def _estimated(self, forcing: Forcing, values: Values) -> tuple[Adjusted, Estimate]:
         assert isinstance(forcing, NetworkForcing)
         weather, config, site = forcing.weather, forcing.config, self._site(forcing, values)
         found = estimate(weather, self.network, site, ~forcing.has_own_kb_inverse)
-        z0m, block = site.roughness_length, dict(forcing.block)
-        least = np.log(z0m / (MOST_HEAT * weather.temperature_height))
-        kb_inverse = np.clip(np.fmax(fill(found.kb_inverse, site.kb_inverse), least), -10, 80)
-        ground = weighted(self.network.ground, ground_terms(weather, found.net_radiation))
-        ground = fill(weather.sensors.ground_heat_flux, ground)
+        usual_ground = weighted(self.network.ground, ground_terms(weather, found.net_radiation))
+        ground = fill(weather.sensors.ground_heat_flux, usual_ground)
+        # The network's kB^-1 belongs to the radiometric temperature. The aerodynamic one has the default.
+        least = np.log(site.roughness_length / (MOST_HEAT * weather.temperature_height))
+        kb_inverse = np.fmax(np.where(forcing.has_own_kb_inverse, site.kb_inverse, DEFAULT_KB_INVERSE), least)
+        layer, conductance = self._layer(
+            forcing, site, kb_inverse, found.sensible, found.net_radiation - ground
+        )
 
-        def carrying(sensible: Array) -> tuple[similarity.Layer, Array]:
-            layer = similarity.carrying(
-                weather, fill(sensible, 0.0), z0m, site.minimum_wind, self.network.wind["gusts"]
-            )
-            return layer, similarity.heat_conductance(weather, layer, z0m * np.exp(-kb_inverse))
-
-        layer, conductance = carrying(found.sensible)
-        if config.latent == "penman_monteith":  # its LE and H share Rn - G, and its r_a depends on H
-            available, surface = (
-                found.net_radiation - ground,
-                quantities.measured(block, "surface_conductance"),
-            )
-            for _ in range(4):
-                aerodynamic = conductance / weather.moist.volumetric_heat_capacity
-                rest = available - penman_monteith(weather.moist, available, aerodynamic, surface)
-                layer, conductance = carrying(fill(rest, found.sensible))
-
+        block = dict(forcing.block)
         drop_longwave_out(block)
         block |= {
-            "roughness_length": np.where(forcing.impossible, np.inf, z0m)
-            if forcing.impossible.any()
-            else z0m,
-            # The gusts are added at every level of a profile, and a wind that is impossible stays so.
-            "wind_speed": np.hypot(forcing.speed, fill(layer.added_wind, 0.0)),
+            "roughness_length": np.where(forcing.impossible, np.inf, site.roughness_length),
+            "wind_speed": np.hypot(forcing.speed, fill(layer.added_wind, site.minimum_wind)),
             "net_radiation": found.net_radiation,
             "ground_heat_flux": ground,
             ESTIMATED_LATENT: found.latent,
         }
         if config.heat_model is None:
-            block["kb_inverse"] = kb_inverse
+            block["kb_inverse"] = np.clip(kb_inverse, -10, 80)
             block.pop("roughness_length_heat", None)
-        top = forcing.records.problem.heat.top
-        excess = _by_scheme(block, config, top, fill(layer.sensible / conductance, 0.0), layer.sensible)
-        # An impossible surface temperature stays so. Without it or any radiation, the record is missing.
-        measured = -forcing.temperature_difference
-        unknown = np.isnan(weather.sensors.excess) & np.isnan(weather.sensors.sunshine)
-        block["surface_temperature"] = np.where(
-            np.isinf(measured), np.inf, np.where(unknown, np.nan, top + excess)
-        )
+        block["surface_temperature"] = _aerodynamic_temperature(forcing, block, layer.sensible, conductance)
         if not self.lifts_wind:
             block["wind_speed"] = forcing.speed
         return Adjusted(block | vegetation(values), config, _flags(forcing) | FLAG_DTYPE(self.flag)), found

@@ -36,6 +36,9 @@ AUDIT = "audit"
 _DOING = "apply the network's calibration"
 _OPTIONAL = ("ground_heat_flux", "precipitation", "soil_water_content")
 _SECONDS_PER_DAY = 86400
+_GUESSED_CANOPY = Assumption(
+    "canopy_height", "a canopy height guessed from the sensors' height, and d from that"
+)
 _AS_MEASURED = Assumption(
     "latent", "H and LE as eddy covariance would measure them, which leaves part of Rn - G unclosed"
 )
@@ -132,7 +135,7 @@ class _Survey:
         return np.array(np.broadcast_arrays(date, bits, *vars(history(sensors, rain, date)).values())[1:])
 
 
-def has_series(ds: xr.Dataset) -> bool:
+def _has_series(ds: xr.Dataset) -> bool:
     """Whether the Dataset has dated records enough for a history."""
     return has_time(ds) and not ("time" in ds.variables and ds["time"].size < 2)
 
@@ -161,7 +164,10 @@ def planned_for_network(planner: Planner, call: Call) -> Plan:
     for name in ("roughness_length", "net_radiation", "ground_heat_flux"):
         call = call.waiving(name)
     plan = _with_optional(with_radiation(planner, call), call)
-    if has_series(call.ds):
+    if plan.inputs.keys().isdisjoint(("canopy_height", "roughness_length", "displacement_height")):
+        kept = [item for item in plan.assumptions if item.about != "displacement_height"]
+        plan = replace(plan, assumptions=[*kept, _GUESSED_CANOPY])
+    if _has_series(call.ds):
         plan = replace(plan, inputs={**plan.inputs, **_surveyed(plan, call)})
     radiation = plan.inputs.keys() & {"net_radiation", *weather.SHORTWAVE}
     if not radiation or "sensible_heat_flux" not in plan.results or LATENT in plan.results:

@@ -37,12 +37,15 @@ def next_calls(
         over = phrase("Over {}: {}", SURFACES[name].description, call("fluxes", surface=name))
         yield over + (phrase(", with {}", _to_find(lacking)) if lacking else "")
     measured = "sensible_heat_flux" in found or "latent_heat_flux" in found
+    is_station = "air_temperature" in found and any(
+        name in found for name in ("shortwave_in", "ppfd", "net_radiation")
+    )
     if "bulk" in runnable and measured:
         yield phrase("{} scores the theory against the measured fluxes.", call("evaluate"))
-    elif "bulk" in runnable:
+    elif "bulk" in runnable or (is_station and not measured and "water_temperature" not in found):
         text = (
-            "Over vegetated land, {} usually gives a far better H than the defaults. It uses the radiation too, and "
-            "what other towers have taught."
+            "Over vegetated land, {} gives H, LE and u* from what other towers have taught. It needs only wind, "
+            "temperature, their height and radiation, and usually beats the defaults by far."
         )
         yield phrase(text, call("fluxes", calibration="network"))
     elif "gradient" in runnable:

@@ -86,6 +86,8 @@ class TestMeans:
         assert_allclose(xmo.open_model(months, format="era5_monthly", **PLACE)[LE], means[LE])
         assert error_of(xmo.open_model(days[["ishf"]], format="era5_daily", **PLACE)) < 1e-9
         assert not xmo.open_model(days[["ishf"]], format="era5", **PLACE)["averaging_period"].any()
+        with pytest.raises(XmoError, match=r"monthly means, pass format='era5_monthly'\.$"):
+            xmo.open_model(months[["slhf"]], **PLACE)
         with pytest.raises(XmoError, match="added up or averaged"):
             xmo.open_model(days, format="era5_daily", **PLACE)
         with pytest.warns(XmoWarning, match="say that they are instants"):

@@ -165,14 +165,14 @@ def _accumulation(samples: Mapping[str, Sample], given: str | None) -> Accumulat
     stamps = next(iter(samples.values())).stamps
     step = np.diff(stamps).min(initial=28 * DAY)
     if step >= DAY and (given is None or step >= 28 * DAY):
-        raise XmoError(
-            phrase(
-                "The files have at most one time a day, and do not say what their sums or mean rates cover. If they "
-                "are ERA5's monthly means, pass {format=}. If they are single hours: {}",
-                _CHOICES,
-                format="era5_monthly",
-            )
+        problem = (
+            "The files have at most one time a day, and do not say what their sums or mean rates cover. "
         )
+        if step >= 28 * DAY:
+            raise XmoError(
+                problem + phrase("If they are monthly means, pass {format=}.", format="era5_monthly")
+            )
+        raise XmoError(problem + "If these are single hours: " + _CHOICES)
     empty = []
     for quantity in (name for name in (*_SUMS, "precipitation") if name in samples):
         stamps, sums = samples[quantity].stamps, np.asarray(samples[quantity].values)

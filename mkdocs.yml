@@ -39,6 +39,8 @@ nav:
       - guides/forest.md
       - guides/footprints.md
       - guides/other-heights.md
+      - guides/water.md
+      - guides/snow.md
       - guides/weather-model.md
       - guides/many-towers.md
   - other-tools.md

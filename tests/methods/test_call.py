@@ -152,3 +152,15 @@ def test_a_site_of_the_network_is_marked_in_every_score(week, monkeypatch):
     ranked = towers.mo.evaluate(candidates, benchmarks=False, confidence=None).sel(flux=H)
     assert (ranked["in_sample"] > 0).transpose("site", ...).values.tolist() == [[0, 1, 1], [0, 0, 0]]
     assert "'run' were calibrated on taught" in ranked["mae"].attrs["comment"]
+
+
+def test_a_result_keeps_its_towers_place_and_clock(week):
+    tower = week.assign(
+        latitude=((), 38.1, {"units": "degrees_north"}),
+        utc_offset=((), 330, {"units": "min"}),
+        averaging_period=((), 1800, {"units": "s"}),
+    )
+    attrs = tower.mo.fluxes().attrs
+    assert [attrs[key] for key in ("latitude", "utc_offset", "averaging_period")] == pytest.approx(
+        [38.1, 5.5, 30]
+    )

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xmo.labelled import units
 from xmo.labelled.blockwise import Kernel, Output, apply_kernel
 from xmo.labelled.inputs import Input, Inputs, registry_of
 from xmo.labelled.results import LABELS, Assumption, Label, as_dataset, labelled, stored_attributes
+from xmo.labelled.variables import strip
 from xmo.labelled.vocabulary import OBSERVED
 from xmo.literature.citing import with_references
 from xmo.methods.label import provenance
@@ -17,6 +19,11 @@ from xmo.methods.read.own_functions import training_attributes
 from xmo.methods.resolve.call import Call
 from xmo.physics.flags import FLAG_DTYPE
 
+_PLACE_AND_CLOCK = {
+    **dict.fromkeys(("latitude", "longitude"), (units.ANGLE, "degree")),
+    "utc_offset": (units.DURATION, "h"),
+    "averaging_period": (units.DURATION, "min"),
+}
 _CODES = {"flag": FLAG_DTYPE, "stability_class": np.int8}
 
 
@@ -33,6 +40,17 @@ class Result:
     def named(name: str, role: str = "estimate") -> "Result":
         """One of the results of `LABELS`."""
         return Result(LABELS[name], Output(_CODES.get(name, np.float64)), role)
+
+
+def _of_tower(ds: xr.Dataset) -> dict[str, Any]:
+    """A single tower's name, position, clock (hours ahead of UTC) and period (minutes), for a saved result."""
+    facts = {key: ds.attrs[key] for key in ("site", *_PLACE_AND_CLOCK) if key in ds.attrs}
+    for key, (kind, unit) in _PLACE_AND_CLOCK.items():
+        value, spelling, _ = strip(ds.variables.get(key, xr.Variable((), np.nan)))
+        if not value.ndim and value.chunks is None and value.dtype.kind in "fiu" and value.notnull():
+            stated, wanted = (units.read_unit(text, kind) for text in (spelling or unit, unit))
+            facts[key] = float(value) * (stated.scale / wanted.scale if stated and wanted else 1)
+    return facts
 
 
 @dataclass(frozen=True)
@@ -98,8 +116,5 @@ class Plan:
         coords = self.source.coords(dims - self.own_dims)
         if replaced := [name for name in coords if name in variables or name in self.coords]:
             coords = coords.drop_vars(replaced)
-        site = {
-            key: self.source.ds.attrs[key] for key in ("site", "utc_offset") if key in self.source.ds.attrs
-        }
-        result = as_dataset(variables, coords, site | self.worded(variables))
+        result = as_dataset(variables, coords, _of_tower(self.source.ds) | self.worded(variables))
         return result.assign_coords(self.coords) if self.coords else result

@@ -1,4 +1,4 @@
-"""The figures of docs/calibration.md: how a fit does on records that it has not seen, and what each part of it earns.
+"""For the docs: how a fit does on records that it has not seen, and what each part of it earns.
 
     python benchmarks/ablation.py [FOLDER] [--table skill | parts] [--towers NAME ...]
 

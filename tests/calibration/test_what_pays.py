@@ -40,6 +40,14 @@ def test_a_default_fit_finds_each_empirical_term_and_the_stable_shift():
     assert {name: float(fit[name]) for name in truth} == pytest.approx(truth, rel=0.05)
 
 
+def test_without_empirical_terms_the_offset_follows_a_drift():
+    ds = synthetic(days=40).isel(time=slice(None, None, 5))
+    ds["longwave_out"] += 5.5 * (ds["time"].dt.day // 21 + ds["time"].dt.month - 6)  # 1 K from 21 June
+    drift = ds.mo.calibrate(empirical=False, vary=["date"])["surface_temperature_offset_by_date"]
+    before, after = drift.sel(date=["2020-06-05", "2020-07-05"], method="nearest").values
+    assert after - before == pytest.approx(-1, abs=0.2)
+
+
 def by_sector(swing):
     """The departures of ln z0m that are fitted to a noisy u*, where the true ones are `swing` sin(direction)."""
     ds = synthetic(days=60).isel(time=slice(None, None, 5))

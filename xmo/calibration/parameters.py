@@ -65,7 +65,7 @@ PARAMETERS = {
     "kb_inverse_coefficient": Parameter("1", "coefficient of the model of ln(z0m/z0h)", 1, (1e-4, 100), LOG),
     "emissivity": Parameter("1", "surface emissivity", 0.02, (0.8, 1)),
     "surface_temperature_offset": Parameter(
-        "K", "added to the surface temperature", 1.5, (-8, 8), PLAIN, {"season": 0.3}
+        "K", "added to the surface temperature", 1.5, (-8, 8), PLAIN, _in_time(0.3)
     ),
     "temperature_offset": Parameter(
         "K", "added to the air temperature of a level", 0.3, (-2, 2), levels_of="air_temperature"

@@ -162,7 +162,11 @@ class Fitter:
         for name in names:
             if name == "sublayer_height" and name not in model.guesses:
                 continue
-            term = self._term(name, model, forcing, axes)
+            # The offset's own anomalies gain nothing beside those of an offset by day.
+            steady = name == "surface_temperature_offset" and {"shortwave_offset", "radiation_offset"} & set(
+                names
+            )
+            term = self._term(name, model, forcing, set(axes) - {"date"} if steady else axes)
             if PARAMETERS[name].levels_of is None:
                 unknowns.append(Unknown(name, term))
             elif model.levels is not None:

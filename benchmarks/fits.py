@@ -1,6 +1,6 @@
 """The cost of calibration: against pycoare, and as a tower's record grows. Times are CPU times.
 
-Long records repeat the sample year, and each is fitted in a process of its own, so that its peak of memory shows.
+Long records repeat the sample year, and each is fitted in a process of its own, so that Linux shows its peak of memory.
 """
 
 import subprocess
@@ -19,7 +19,7 @@ import xmo
 
 _FIT = {"fit": {"calibration": True}}
 _LONG = """
-import resource, sys, time, warnings, numpy as np, pandas as pd, xmo
+import time, warnings, numpy as np, pandas as pd, xmo
 warnings.simplefilter("ignore")
 year = xmo.tutorial.open_dataset()
 records = np.tile(np.arange(year.sizes["time"]), {years})
@@ -27,8 +27,7 @@ long = year.isel(time=records).assign_coords(time=pd.date_range("1990", periods=
 for ds in (year.sel(time="2014-06"), long):  # the first run pays for the imports
     start = time.process_time()
     {call}
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(time.process_time() - start, peak)
+print(time.process_time() - start, 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
 """
 
 

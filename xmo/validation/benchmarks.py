@@ -115,8 +115,10 @@ class _Tower:
         for name, predictors, fluxes in self.jobs:
             usable = np.flatnonzero(where & np.all([np.isfinite(named[key]) for key in predictors], axis=0))
             predictors += tuple(key for key in BENCHMARKS[name].optional if key in named)
-            x, targets = (np.array([named[key][usable] for key in keys]) for keys in (predictors, fluxes))
-            for values in BENCHMARKS[name].fit(x, list(targets), fold[usable]):
+            x = np.empty((len(predictors), usable.size))
+            for row, key in zip(x, predictors, strict=True):
+                row[:] = named[key][usable]
+            for values in BENCHMARKS[name].fit(x, [named[flux][usable] for flux in fluxes], fold[usable]):
                 predictions.append(np.full(fold.size, np.nan))
                 predictions[-1][usable] = values
         return predictions

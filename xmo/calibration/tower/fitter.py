@@ -1,6 +1,6 @@
 """The stages of one tower's fit, and its cross-validation."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -43,6 +43,7 @@ from xmo.physics.arrays import Array, mean, take
 from xmo.physics.sublayer.fitted import FittedSublayer
 
 PROXY_POINTS = 10
+_AT_ONCE = 2**16
 _LENGTHS = ("roughness_length", "displacement_height", "sublayer_height")
 
 
@@ -94,11 +95,14 @@ class Fitter:
         """How much of what the fit finds on these dates is taken to hold at all others."""
         return 1.0
 
-    def _estimates(
-        self, model: Model, forcing: Forcing, values: Mapping[str, Array], fluxes: Sequence[str]
-    ) -> Array:
-        results = model.run(self.kernel, forcing, values)
-        return np.array([np.broadcast_to(results[flux], forcing.block["date"].shape) for flux in fluxes])
+    def _estimates(self, model: Model, block: Block, index: Array, fluxes: Sequence[str]) -> Array:
+        """At the records `index`, which are solved a few years at a time to bound the memory."""
+        parts = []
+        for some in np.array_split(index, -(-index.size // _AT_ONCE)):
+            forcing = model.forcing({name: take(v, some) for name, v in block.items()}, self.kernel.config)
+            results = model.run(self.kernel, forcing, model.local_values(forcing))
+            parts.append([np.broadcast_to(results[flux], some.shape) for flux in fluxes])
+        return np.concatenate(parts, axis=1)
 
     def _stand_in(self, forcing: Forcing) -> dict[str, Array]:
         """A z0m for a tower of which only the sensors' height is known."""
@@ -109,12 +113,14 @@ class Fitter:
     def _training(self, model: Model, block: Block) -> tuple[Forcing, dict[str, Array]] | None:
         """The records that are observed and can be solved, in order of time."""
         fluxes = [flux for flux in self.fluxes if f"observed {flux}" in block]
-        if not fluxes:
+        if not fluxes or not (index := np.flatnonzero(is_observed(block))).size:
             return None
-        forcing = model.forcing(block, self.kernel.config)
-        solved = np.isfinite(
-            self._estimates(model, forcing, {**model.values, **self._stand_in(forcing)}, fluxes)
+        forcing, solved = (
+            model.forcing(block, self.kernel.config),
+            np.zeros((len(fluxes), block["date"].size), bool),
         )
+        first = replace(model, values={**model.values, **self._stand_in(forcing)})
+        solved[:, index] = np.isfinite(self._estimates(first, block, index, fluxes))
         rows = {
             flux: np.where(ok, block[f"observed {flux}"], np.nan)
             for flux, ok in zip(fluxes, solved, strict=True)
@@ -207,9 +213,10 @@ class Fitter:
         fit = updated(replace(prior, model=model), unknowns, solution, axes, forcing, self.confidence)
         if not checked:
             return fit
-        plain = self.prior(block).model
-        before = self._estimates(plain, forcing, plain.values, fluxes)
-        after = self._estimates(fit.model, forcing, fit.model.local_values(forcing), fluxes)
+        before, after = (
+            self._estimates(own.model, forcing.block, np.arange(date.size), fluxes)
+            for own in (self.prior(block), fit)
+        )
         errors = dict(zip(fluxes, map(errors_of, observed, before, after), strict=True))
         if rows.keys() >= {MOMENTUM, HEAT} and "roughness_length" in names:
             fit = replace(fit, martano=martano(forcing, rows[MOMENTUM], rows[HEAT]))
@@ -255,7 +262,5 @@ class Fitter:
             hidden = {name: np.where(inside, np.nan, values) for name, values in observed.items()}
             model = self.fit({**block, **hidden}, checked=False, prior=prior).model
             if model.values:
-                part = {name: take(values, np.flatnonzero(inside)) for name, values in block.items()}
-                forcing = model.forcing(part, self.kernel.config)
-                estimates[:, inside] = self._estimates(model, forcing, model.local_values(forcing), fluxes)
+                estimates[:, inside] = self._estimates(model, block, np.flatnonzero(inside), fluxes)
         return estimates

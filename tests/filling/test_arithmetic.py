@@ -1,12 +1,13 @@
 """The fast forms of the arithmetic, against the plain ones."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from xmo.filling import errors, mds, neural
-from xmo.filling.days import gap_lengths, kriged
+from xmo.filling.days import gap_lengths, kriged, seasonal_sum
 
 SEEDS = st.integers(0, 10_000)
 
@@ -98,3 +99,13 @@ def test_mds_follows_the_paper_record_by_record():
     assert set(quality[early]) == {1, 2}
     assert set(quality[[gap for gap, found in expected.items() if not found]]) == {2, 3}
     assert (values[quality == 0] == flux[np.isfinite(flux)]).all()
+
+
+@pytest.mark.parametrize("size", [200, 366, 4 * 365])
+def test_a_day_counts_in_its_season_of_every_year(size):
+    """One measured day, the tenth, by the definition."""
+    day = np.arange(size)
+    found = seasonal_sum(1.0 * (day == 10), scale=7)
+    others = sum(np.exp(-np.abs(day - 10 - 365 * year) / 7) for year in (-1, 1, 2, 3, 4))
+    expected = np.exp(-np.abs(day - 10) / 7) + 0.2 / max(size / 365 - 1, 2) * others
+    assert_allclose(found, expected, rtol=0.2, atol=1e-9)

@@ -117,19 +117,19 @@ def test_other_record_lengths(summer, minutes):
     assert_allclose(found.mo.totals()["evaporation"], halves.mo.totals()["evaporation"], rtol=0.04)
 
 
-def test_a_long_record_is_learned_year_by_year():
-    """Three-hourly means of a synthetic tower, whose LE is halved in its second year."""
-    ds = (
-        xmo.tutorial.synthetic(days=730, noise=0.3)
-        .isel(time=slice(None, None, 6))
-        .drop_vars("averaging_period", errors="ignore")
-    )
-    second = ds["time"] >= ds["time"][365 * 8]
-    ds[LE] = ds[LE].where(~second, 0.5 * ds[LE])
-    lost = ds["time"].dt.dayofyear.isin(range(170, 180))
-    found = ds.mo.fill(where=~lost)
-    for year in (second, ~second):
-        assert_allclose(found[LE][lost & year].sum(), ds[LE][lost & year].sum(), rtol=0.15)
+def test_a_long_record_is_learned_year_by_year_also_far_from_any_measurement():
+    """Three-hourly values of a synthetic tower. LE is halved after a year, and the sonic gone after two."""
+    ds = xmo.tutorial.synthetic(days=4 * 365, noise=0.3).isel(time=slice(None, None, 6))
+    ds, year = ds.drop_vars("averaging_period", errors="ignore"), (ds["time"] - ds["time"][0]).dt.days // 365
+    ds[LE] = ds[LE].where(year == 0, 0.5 * ds[LE])
+    summer = ds["time"].dt.dayofyear.isin(range(170, 180))
+    gappy = ds.assign(air_temperature=ds["air_temperature"].where(year < 2))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("xmo.filling.learned._MEMBERS", 1)  # for speed
+        found = gappy.mo.fill(where=~summer & (year < 2))
+    for records, tolerance in ((summer & (year == 0), 0.15), (summer & (year == 1), 0.15), (year == 3, 0.3)):
+        assert_allclose(found[LE][records].sum(), ds[LE][records].sum(), rtol=tolerance)
+    assert error(found, ds, "air_temperature", year == 3) < 0.5 * ds["air_temperature"].std()
 
 
 @pytest.mark.parametrize(

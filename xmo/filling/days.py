@@ -11,8 +11,8 @@ from xmo.labelled.clock import DAY, HOUR
 from xmo.physics.arrays import Array
 
 YEAR = 365
-#: What a day counts for the same date of the next or the last year, against 1 for itself.
-_OTHER_YEAR = 0.1
+#: What the same date of all other years counts for, against 1 for a day itself. One year has at most half of it.
+_OTHER_YEARS = 0.2
 
 
 def neighbours(known: Array) -> tuple[Array, Array]:
@@ -49,14 +49,18 @@ def fading_sum(values: Array, scale: float) -> Array:
 
 
 def seasonal_sum(daily: Array, scale: float) -> Array:
-    """As `fading_sum` over days, with the same season of the year before and the year after."""
-    total, size = fading_sum(daily, scale), len(daily)
-    result = total.copy()
-    for other in (np.arange(size) - YEAR, np.arange(size) + YEAR):
-        nearest = np.clip(other, 0, size - 1)
-        weight = _OTHER_YEAR * np.exp(-np.abs(other - nearest) / scale)
-        result += (weight * total[nearest].T).T
-    return result
+    """As `fading_sum` over days, with a little of the same season in all other years."""
+    total, season = fading_sum(daily, scale), np.arange(len(daily))
+    all_years = total
+    if len(daily) > YEAR + 1:
+        season = np.minimum(season % 365.25, YEAR - 1).astype(int)
+        folded = np.zeros((YEAR, *daily.shape[1:]))
+        np.add.at(folded, season, daily)
+        all_years = fading_sum(folded, scale)
+    # The end of one year lies next to the start of another.
+    apart = np.column_stack([YEAR - season, season + YEAR + 1 - len(all_years)])
+    others = all_years[season] - total + np.exp(-apart / scale) @ all_years[[0, -1]]
+    return total + _OTHER_YEARS / max(len(daily) / YEAR - 1, 2) * np.maximum(others, 0)
 
 
 def kriged(values: Array, shape: Array, scale: float, signal: float) -> Array:
@@ -103,9 +107,6 @@ class Days:
     @cached_property
     def hour(self) -> Array:
         return self._slots % self.per_day * (self.step / HOUR)
-
-    def part(self, records: slice) -> "Days":
-        return Days(self.start + records.start * self.step, self.step, records.stop - records.start)
 
     def daily_sum(self, values: Array) -> Array:
         return np.bincount(self.day, values)

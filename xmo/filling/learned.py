@@ -23,6 +23,8 @@ USTAR = "friction_velocity"
 _MEMBERS, _BLOCK = 4, 4
 #: A network's steps for a year of days, and for a few.
 _MOST_STEPS, _FEWEST_STEPS = 700, 200
+#: A year is learned from at most so many years of measurements.
+_NEAR_YEARS = 3
 _TREES = Trees(rounds=20, learning_rate=0.15, leaves=16, records_per_leaf=40, feature_share=0.3, bins=31)
 #: A flux that was measured on fewer days is not learned.
 LEAST_DAYS = 1.0
@@ -44,12 +46,12 @@ def _without_spikes(residual: Array, most: float) -> Array:
     return np.clip(residual, -limit, limit)
 
 
-def _ensemble(days: Days, features: Array, targets: Array, own: Array) -> tuple[Array, Array]:
+def _ensemble(day: Array, features: Array, targets: Array, own: Array) -> tuple[Array, Array]:
     """The mean of the networks, and each record from the one that was kept from it. `own` records count most."""
     known = np.isfinite(targets).sum(axis=1) > 0
-    measured_days = np.cumsum(days.daily_sum(known) > 0)
+    measured_days = np.cumsum(np.bincount(day, known) > 0)
     block = int(np.clip(measured_days[-1] // (2 * _MEMBERS), 1, _BLOCK))
-    fold = (measured_days // block % _MEMBERS)[days.day]
+    fold = (measured_days // block % _MEMBERS)[day]
     steps = int(np.clip(2.5 * measured_days[-1], _FEWEST_STEPS, _MOST_STEPS))
     mean, held_out = np.zeros(targets.shape), np.full(targets.shape, np.nan)
     for member in range(_MEMBERS):
@@ -61,20 +63,24 @@ def _ensemble(days: Days, features: Array, targets: Array, own: Array) -> tuple[
     return mean, held_out
 
 
+def _nearest(records: Array, middle: int, count: int) -> Array:
+    """So many of the sorted `records`, around a position."""
+    first = max(min(int(np.searchsorted(records, middle)) - count // 2, records.size - count), 0)
+    return records[first : first + count]
+
+
 def _by_years(days: Days, features: Array, targets: Array) -> tuple[Array, Array]:
-    """Learn a long record a year at a time, each with the years beside it, so that time grows only as the record."""
+    """Learn a long record a year at a time, from the nearest measured years, so that time grows only as the record."""
     mean, held_out = np.zeros(targets.shape), np.zeros(targets.shape)
     year = YEAR * days.per_day
+    measured = [np.flatnonzero(np.isfinite(column)) for column in targets.T]
     for start, stop in pairwise(np.linspace(0, days.size, max(round(days.size / year), 1) + 1).astype(int)):
-        window = slice(max(start - year, 0), min(stop + year, days.size))
-        known = np.isfinite(targets[window]).any(axis=1)
-        if not known.any():
-            continue
-        own = np.zeros(known.size, bool)
-        own[start - window.start : stop - window.start] = True
-        seen = features[window][known]
-        table = np.clip(features[window], seen.min(axis=0), seen.max(axis=0))
-        found, apart = _ensemble(days.part(window), table, targets[window], own)
+        near = [_nearest(records, (start + stop) // 2, _NEAR_YEARS * year) for records in measured]
+        rows = np.unique(np.concatenate([np.arange(start, stop), *near]))
+        own, table = (rows >= start) & (rows < stop), features[rows]
+        seen = table[np.isfinite(targets[rows]).any(axis=1)]
+        table = np.clip(table, seen.min(axis=0), seen.max(axis=0))
+        found, apart = _ensemble(days.day[rows], table, targets[rows], own)
         found, table = found[own], table[own]
         for column, left in enumerate((targets[start:stop] - found).T):
             if np.isfinite(left).sum() >= 60 * days.per_day:

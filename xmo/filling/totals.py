@@ -138,11 +138,7 @@ class _Sums:
             yield phrase(
                 "{} records have no flux, so these totals are too small. {} fills them.", holes, advice
             )
-        flux = next(
-            name
-            for name in (LE, H)
-            if name in counts and (name == H or H not in counts or counts[name].any())
-        )
+        flux = LE if H not in counts or (LE in counts and counts[LE].any()) else H
         for name, least, consequence in (
             (flux, _LITTLE, "heat fluxes were measured, so the totals rest on estimates"),
             (RAIN, _LITTLE_RAIN, "rain was measured, and the rest was taken as dry or from a model"),

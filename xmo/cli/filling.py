@@ -82,7 +82,7 @@ def _cells(row: Any, decimals: int) -> dict[str, str]:
     for name, heading in (("evaporation", "evaporation, mm"), ("sensible_heat", "H, MJ/m^2")):
         if name in row:
             cells[heading] = number(name)
-            cells[f"80 % of {heading.partition(',')[0]}"] = (
+            cells[f"80 % interval of {heading.partition(',')[0]}"] = (
                 f"{number(name + '_low')} to {number(name + '_high')}"
             )
     if "evaporation_closure_effect" in row:
@@ -126,3 +126,5 @@ def print_year(filled: xr.Dataset) -> None:
         f"{latent:.1f} in LE (MAE)."
     )
     print_totals(filled.mo.totals())
+    closed = filled.mo.totals(close_energy_balance=True)["evaporation"].item()
+    show(f"With the energy balance closed, the evaporation would be {closed:.0f} mm.")

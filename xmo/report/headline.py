@@ -121,10 +121,10 @@ def _gain_of_calibration(tower: Tower) -> float:
 
 
 def paragraph(tower: Tower) -> Markup:
-    """The first paragraph of a tower's report."""
+    """How good the best candidate is, and what to do next."""
     unscored = Markup("No measured flux could be set against the estimates, so their error is unknown.")
     skill = verdict.sentence(tower, next(iter(tower.best))) if tower.best else unscored
-    return Markup(" ").join(filter(None, [soundness(tower), skill, next_step(tower)]))
+    return Markup(" ").join(filter(None, [skill, next_step(tower)]))
 
 
 def _cause_words(tower: Tower, fit: causes.Fit) -> dict[str, Markup]:

@@ -43,7 +43,8 @@ class Section:
     sentences: list[Any] = field(default_factory=list)
     #: The faults that spoil the scores.
     doubts: list[str] = field(default_factory=list)
-    #: The record without gaps.
+    #: What the page opens with: whether the data are sound, and the record without gaps.
+    soundness: str = ""
     year: str = ""
     totals: Table | None = None
     year_pictures: list[gallery.Picture] = field(default_factory=list)
@@ -100,6 +101,7 @@ def _section(tower: Tower, amount: int, filled: xr.Dataset | None = None) -> Sec
             headline.paragraph(tower),
             *(verdict.sentence(tower, flux) for flux in list(tower.best)[1:]),
         ],
+        soundness=headline.soundness(tower),
         doubts=_doubts(tower),
         findings=headline.findings(tower),
         why=headline.why(tower),

@@ -1,15 +1,16 @@
 """The record without gaps: its evaporation with an interval, and its totals by month."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
-from xmo.errors import XmoWarning, ignoring
+from xmo.errors import XmoError, XmoWarning, ignoring
 from xmo.filling.run import fill
 from xmo.filling.sources import EVAPORATION, HELD_OUT, HIGH, LOW, RAIN
-from xmo.filling.totals import LE, H, totals
+from xmo.filling.totals import EFFECT, LE, H, totals
 from xmo.labelled.variables import strip
 from xmo.methods.resolve.call import Call
 from xmo.plotting.style import FLUXES, number
@@ -66,6 +67,10 @@ class Year:
         if not share:
             return text + Markup(". No {} was measured, so this rests on physics alone.").format(SYMBOLS[LE])
         text += Markup(". {} was measured in {} of the records.").format(SYMBOLS[LE], _percent(share))
+        with suppress(XmoError):  # the tower lacks a term of the balance
+            effect = totals(Call(self.filled, {}), "year", closed=True, warns=False)[EVAPORATION + EFFECT]
+            added = float(strip(effect.variable)[0].sum())
+            text += f" Closing the energy balance would make it {number(total + added, total)}\u00a0mm."
         errors = {flux: self.filled.variables.get(flux + HELD_OUT) for flux in (H, LE)}
         known = {flux: float(strip(error)[0]) for flux, error in errors.items() if error is not None}
         if listed := [
@@ -93,7 +98,7 @@ class Year:
             part = "" if row["complete"] else f"only {_percent(min(float(row['coverage']), 0.99))} of it"
             cells = [Markup("{}<small>{}</small>").format(start.strftime(form), part)]
             for name in columns:
-                like = max(float(abs(sums[name]).max()), 10)
+                like = max(float(abs(sums[name]).max()) / 10, 10)
                 interval = "" if name == RAIN else _interval(row, name, like)
                 cells.append(Markup("{}<small>{}</small>").format(number(row[name], like), interval))
             rows.append(

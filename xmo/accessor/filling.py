@@ -47,7 +47,8 @@ class FillingMethods(Part):
             `<name>_source` says how each value was had, and is 0 where it was measured. `<name>_gap_filled`
             keeps the others from being scored or fitted to. Each flux has `_gap_length` in hours, and `_low` and
             `_high`, which bound an 80 % interval of what the sonic would have measured. `_held_out_mae` is the
-            error on measured days that the filling was kept from.
+            error on measured days that the filling was kept from. `_daily_error` and `_lasting_error` are the
+            standard errors that a day and a gap share, which `totals` needs.
 
         Examples
         --------
@@ -74,7 +75,8 @@ class FillingMethods(Part):
 
         `_low` and `_high` bound an 80 % interval of what the sonic would have measured without a gap. Nothing is
         scaled: `complete` is False, and `coverage` below 1, for a period that the records cover only in part.
-        `measured_share` is that of LE, and a warning names the periods that rest on little.
+        `measured_share` is that of LE. A warning names the months or years with less than 20 % of the fluxes, or
+        90 % of the rain, measured.
 
         Parameters
         ----------

@@ -553,10 +553,11 @@ class PlottingMethods(Part):
     ) -> Path:
         """Evaluate the candidates, and write one HTML file that needs no network. It needs the extra `plot`.
 
-        The page first says whether the data are sound, how good the best estimate is, and what to do next. Then
-        come the causes of the error, the figures, the records used and dropped, every assumption, the papers to
-        cite and the call that repeats it. An archive gets an overview, and a section for each site. A tower
-        without measured fluxes gets the estimates of `calibration="network"`, unscored.
+        The page first says whether the data are sound, and what the record sums to once `fill` has closed its gaps.
+        It goes on to how good the best candidate is, and what to do next. Then come the causes of the error, the
+        figures, the records used and dropped, every assumption, the papers to cite and the call that repeats it. An
+        archive gets an overview, and a section for each site. A tower without measured fluxes gets the estimates of
+        `calibration="network"`, unscored.
 
         Parameters
         ----------

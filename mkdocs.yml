@@ -34,6 +34,7 @@ plugins:
 nav:
   - Start: index.md
   - Guides:
+      - guides/evaporation.md
       - guides/no-sonic.md
       - guides/validate.md
       - guides/forest.md

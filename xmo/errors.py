@@ -16,7 +16,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from enum import Enum
 from numbers import Real
-from pathlib import Path
 from string import Formatter
 from types import FrameType, ModuleType
 from typing import Any, TypeVar, cast
@@ -183,13 +182,14 @@ class MissingExtraError(XmoError, ImportError):
 
 
 def warn(message: str, /, *values: object, **named: object) -> None:
-    """Issue an `XmoWarning` that points at the first line outside xmo. With values, `message` is a template."""
+    """Issue an `XmoWarning` at the first line outside xmo and xarray. With values, `message` is a template."""
     if values or named:
         message = phrase(message, *values, **named)
-    package = str(Path(__file__).parent)
+    # A tower's task runs inside xarray's apply_ufunc.
+    inside = tuple(sys.modules[name].__path__[0] for name in ("xmo", "xarray") if name in sys.modules)
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1
     warnings.warn(XmoWarning(message), stacklevel=level)
 

@@ -1,5 +1,7 @@
 """Each kind of advice that the readers give is followed, and must give the values that were read off the table."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -100,6 +102,13 @@ def test_columns_of_time_under_unknown_names(tmp_path, header, rows):
     ds = following_the_refusal(table(tmp_path, header, *rows))
     assert_array_equal(ds["time"], times("2022-06-01 11:58", 3, "1min"))
     assert_array_equal(ds["wind_speed"], [1, 2, 3])
+
+
+def test_a_worker_finds_the_clock_too(tmp_path):
+    path = table(tmp_path, "Year,DOY,Uhr", "2022,152,1158", "2022,152,1159")
+    with pytest.raises(XmoError) as caught:
+        pickle.loads(pickle.dumps(xmo.open_archive(path))).compute()
+    assert xmo.open_archive(path, **advised(caught.value))["wind_speed"].count() == 2
 
 
 def test_overlaps_is_advised_for_a_few_rows_and_not_where_it_would_drop_most(tmp_path):

@@ -88,6 +88,8 @@ def open_archive(
             return assign(stored, assigned) if assigned else stored
         named = [(None, file) for file in found]
     opened = opener.sites(opener.tables(named))
+    for file in (file for site in opened for file in site.files):
+        file.table.slim()
     opener.report(opened)
     if opener.skip:
         opener.check_records(opened)

@@ -29,6 +29,10 @@ class StationRows(Table):
         rows = np.flatnonzero(_labels(columns[self.column]) == self.site)
         return {name: column.take(rows) for name, column in columns.items()}
 
+    def slim(self) -> None:
+        super().slim()
+        self.whole.slim()
+
     def where(self, row: int) -> str:
         labels = _labels(self.whole.read(ColumnRequest(texts=[self.column]), [])[self.column])
         return self.whole.where(int(np.flatnonzero(labels == self.site)[row]))

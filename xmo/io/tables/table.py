@@ -160,13 +160,13 @@ class Table:
         """The first or the last records, if they are much cheaper to have than all."""
         return None
 
+    def slim(self) -> None:
+        """Forget what only the choice of columns needs. An archive holds its tables, and each task carries one."""
+        self.first_record = self.second_record = {}
+        vars(self).pop("_by_spelling", None)
+
     def __getstate__(self) -> dict[str, Any]:
-        """A task carries no more of a wide header than it must."""
-        return {
-            k: v
-            for k, v in self.__dict__.items()
-            if k not in ("_by_spelling", "first_record", "second_record")
-        }
+        return {key: value for key, value in vars(self).items() if key != "_by_spelling"}
 
     def where(self, row: int) -> str:
         """The place of a record, for messages."""

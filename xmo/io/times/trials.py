@@ -1,7 +1,7 @@
 """Advice on the columns of time. Each piece has been tried on the file."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -16,8 +16,8 @@ from xmo.io.tables.table import ColumnRequest, Table, as_text
 from xmo.io.times.stamp_parsing import DAY
 from xmo.io.times.time_columns import RowTimes, TimeColumns
 
-#: Each trial reads the file, so only this many are made.
-_TRIALS = 8
+#: Each trial reads the file, so only this many are made, among so many columns that nothing uses.
+_TRIALS, _SPARE = 8, 50
 #: The share of rows that may still repeat a time, as a logger sometimes writes one twice.
 _REPEATS = 0.02
 _CLOCK = re.compile(r"\d\d?:\d\d[:.\d]* ?([ap]m|z|utc|gmt)?|\d{4} ?(z|utc|gmt)", re.IGNORECASE)
@@ -59,11 +59,14 @@ def why_repeated(columns: TimeColumns, placed: RowTimes, used: Collection[str]) 
         return ""
     taken = {*used, *columns.names, *table.scalars}
     spare = [name for name in table.names if name not in taken and table.names.count(name) == 1]
+    spare = sorted(spare, key=lambda name: (not _STATION.search(name), name in table.units))[:_SPARE]
+    read = table.read(ColumnRequest(texts=[*columns.names, *spare]), [])
+    cells = {name: as_text(read[name])[slice(None) if placed.rows is None else placed.rows] for name in spare}
     station = _station_column(
-        columns, placed, [name for name in spare if not table.units.get(name, "").strip("-")]
+        placed, {name: own for name, own in cells.items() if not table.units.get(name, "").strip("-")}
     )
     if not (station and _STATION.search(station)):
-        for name, time in list(_with_a_clock(columns, placed, spare))[:_TRIALS]:
+        for name, time in list(_with_a_clock(columns, cells))[:_TRIALS]:
             if _gives_each_row_a_time(table, columns.options, time):
                 return phrase(
                     "{} counts through the day, and is likely the clock: pass {time=}.", name, time=time
@@ -79,35 +82,27 @@ def why_repeated(columns: TimeColumns, placed: RowTimes, used: Collection[str]) 
 
 
 def _with_a_clock(
-    columns: TimeColumns, placed: RowTimes, spare: list[str]
+    columns: TimeColumns, cells: Mapping[str, np.ndarray]
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each column that may hold the time of day or the minutes, with all parts of the time that it would give."""
-    table, parts = (
-        columns.table,
-        {"date" if part == "datetime" else part: v for part, v in columns.parts.items()},
-    )
+    parts = {"date" if part == "datetime" else part: name for part, name in columns.parts.items()}
     if parts.keys() & {"start", "time", "minute"}:
         return
-    for name in spare:
-        first, second = (clean_cell(row.get(name, "")) for row in (table.first_record, table.second_record))
-        unit = table.units.get(name, "h").strip("[]-").lower()
+    for name, own in cells.items():
+        first, second = map(clean_cell, own[:2])
+        unit = columns.table.units.get(name, "h").strip("[]-").lower()
         if _CLOCK.fullmatch(first) or (
             is_number(first) and first != second and re.match("h|min|$|..t$|utc", unit)
         ):
             yield name, parts | {"minute" if "hour" in parts else "time": name}
 
 
-def _station_column(columns: TimeColumns, placed: RowTimes, names: list[str]) -> str | None:
+def _station_column(placed: RowTimes, cells: Mapping[str, np.ndarray]) -> str | None:
     """The column with the fewest values that, together with the time, tells all rows apart."""
-    table = columns.table
-    names = sorted(names, key=lambda name: (not _STATION.search(name), name not in table.text_columns))[:50]
     most, counts = np.bincount(placed.positions).max(), {}
-    cells = table.read(ColumnRequest(texts=[*columns.names, *names]), [])
-    for name in names:
-        codes, labels = pd.factorize(
-            as_text(cells[name])[slice(None) if placed.rows is None else placed.rows]
-        )
+    for name, own in cells.items():
+        codes, labels = pd.factorize(own)
         apart = len(np.unique(placed.positions * len(labels) + codes)) >= (1 - _REPEATS) * len(codes)
         if apart and len(labels) <= min(2 * most, len(codes) / 2) and all(map(clean_cell, labels)):
-            counts[name] = not _STATION.search(name), len(labels)
+            counts[name] = not _STATION.search(name), is_number(clean_cell(labels[0])), len(labels)
     return min(counts, key=counts.__getitem__, default=None)

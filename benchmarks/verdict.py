@@ -1,6 +1,6 @@
 """What users wait for: calibration, the report, the demo, and a whole network's ranking.
 
-The first three are timed against an earlier commit of this repository, each side in a process of its own.
+They are timed against earlier commits of this repository, each side in a process of its own.
 """
 
 import os
@@ -9,17 +9,20 @@ import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 from archives_data import GEOMETRY, fluxnet_files
 from common import Row
 
 ROOT = Path(__file__).parents[1]
-#: Version 0.1.0.
-EARLIER = "af23b2a"
+#: Versions 0.1.0 and 0.2.0.
+EARLIER, RELEASE = "af23b2a", "432c289"
 _GEOMETRY = [word for name, value in GEOMETRY.items() for word in (f"--{name.replace('_', '-')}", value)]
 #: More threads of BLAS would slow the earlier version's fits, and flatter this one.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
+_RANKING = ("evaluate", "--audit", "--candidate", "exact", "--calibrate", "-o", "ranking.nc")
+_FILL = ("fill", "--totals", "totals.nc")
 _TIMED = """
 import sys, time, warnings, xmo
 warnings.simplefilter("ignore")
@@ -36,12 +39,12 @@ _CALLS = {
 }
 
 
-def _sources(scratch: Path) -> tuple[Path, Path]:
-    earlier = scratch / "earlier"
+def _sources(scratch: Path, commit: str = EARLIER) -> tuple[Path, Path]:
+    earlier = scratch / commit
     if not earlier.exists():
         earlier.mkdir()
         tree = subprocess.run(
-            ["git", "archive", EARLIER, "xmo"], cwd=ROOT, capture_output=True, check=True
+            ["git", "archive", commit, "xmo"], cwd=ROOT, capture_output=True, check=True
         ).stdout
         subprocess.run(["tar", "-x", "-C", earlier], input=tree, check=True)
     return earlier, ROOT
@@ -92,59 +95,87 @@ def demo(scratch: Path, quick: bool) -> Iterator[Row]:
     yield Row("`xmo demo` shows its scores", result, "a third", first <= whole / 3)
 
 
-def _ranking(folder: Path, scratch: Path, *options: object, **environment: str) -> tuple[float, float]:
-    """The seconds of the whole command, and the peak of the memory of all its processes together."""
-    words = [
-        "evaluate",
-        folder,
-        *_GEOMETRY,
-        "--candidate",
-        "exact",
-        "--calibrate",
-        "-o",
-        "ranking.nc",
-        "--overwrite",
-    ]
-    start, peak = time.perf_counter(), 0
-    run = _python(ROOT, scratch, "-m", "xmo", *words, *options, **environment)
+class Run(NamedTuple):
+    """A whole command, with its imports."""
+
+    site_years: int
+    seconds: float
+    #: The peak of all its processes together, in bytes.
+    memory: int
+    #: The CPU seconds of the process that opens the files and schedules the tasks, and of its workers.
+    leading: float
+    working: float
+
+
+def _run(
+    words: tuple[str, ...], sites: int, scratch: Path, quick: bool, cores: int = 2, source: Path = ROOT
+) -> Run:
+    """A command on a network of four years at each site, or for a quick look on a few site-years."""
+    sites, years = (sites.bit_length(), 1) if quick else (sites, 4)
+    if not (folder := scratch / f"network-{sites}").exists():
+        fluxnet_files(folder, sites, years)
+    start, peak, busy = time.perf_counter(), 0, {}
+    line = ("-m", "xmo", words[0], folder, *words[1:], *_GEOMETRY, "--overwrite")
+    run = _python(source, scratch, *line, DASK_NUM_WORKERS=str(cores), **_ONE_THREAD)
     while True:
         try:
             family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
             peak = max(peak, sum(process.memory_info().rss for process in family))
+            busy |= {process.pid: sum(process.cpu_times()[:2]) for process in family}
             run.communicate(timeout=0.2)
             break
         except (subprocess.TimeoutExpired, psutil.NoSuchProcess):
             continue
     if run.returncode:
-        raise RuntimeError("xmo evaluate failed")
-    return time.perf_counter() - start, peak
+        raise RuntimeError(f"xmo {words[0]} failed")
+    return Run(sites * years, time.perf_counter() - start, peak, busy.pop(run.pid), sum(busy.values()))
 
 
-def two_cores(scratch: Path, quick: bool) -> Iterator[Row]:
-    sites, years = (4, 1) if quick else (20, 4)
-    fluxnet_files(folder := scratch / "two-cores", sites, years)
-    single = {"DASK_NUM_WORKERS": "1", **_ONE_THREAD}
-    one, two = _ranking(folder, scratch, **single)[0], _ranking(folder, scratch, DASK_NUM_WORKERS="2")[0]
-    measure = f"Two cores against one: {sites * years} site-years from CSV to calibrated scores"
-    yield Row(
-        measure, f"{one / two:.2f} times ({two:.0f} s)", "1.7 times", None if quick else one >= 1.7 * two
-    )
+def _at_scale(few: Run, many: Run) -> str:
+    """2,000 site-years on 100 workers, from the line through two sizes, if nothing overlaps."""
+
+    def scaled(field: str) -> tuple[float, float]:
+        slope = (getattr(many, field) - getattr(few, field)) / (many.site_years - few.site_years)
+        return max(getattr(few, field) - slope * few.site_years, 0), 2000 * slope
+
+    (start, leading), (imports, working) = scaled("leading"), scaled("working")
+    seconds = start + leading + imports / 2 + working / 100
+    return f"about {seconds:.0f} s: {working / 60:.0f} min of one core's work, {leading:.0f} s to open and schedule"
 
 
 def headline(scratch: Path, quick: bool) -> Iterator[Row]:
-    runs = {}
-    for sites in (2, 4) if quick else (50, 500):
-        fluxnet_files(folder := scratch / f"network-{sites}", sites, years := 1 if quick else 4)
-        runs[sites * years] = _ranking(folder, scratch, "--audit", DASK_NUM_WORKERS="2")
-    (few, (seconds, memory)), (many, (longer, more)) = runs.items()
-    measure = f"{few} site-years of CSV through audit and cross-validated calibration to a ranking"
-    yield Row(measure, f"{seconds:.0f} s, {memory / 1e9:.2f} GB", "under 2 GB", memory < 2e9)
+    """A network from CSV through audit and cross-validated calibration to a ranking, and through `xmo fill`."""
+    now = _run(_RANKING, 16, scratch, quick)
+    then = _run(_RANKING, 16, scratch, quick, source=_sources(scratch, RELEASE)[0])
+    measure = f"{now.site_years} site-years of CSV through audit and cross-validated calibration to a ranking"
+    result = (
+        f"{now.seconds / then.seconds:.2f} of 0.2.0's time ({now.seconds:.0f} s against {then.seconds:.0f} s)"
+    )
+    yield Row(measure, result, "half", None if quick else now.seconds <= then.seconds / 2)
+    gain = _run(_RANKING, 16, scratch, quick, cores=1).seconds / now.seconds
     yield Row(
-        f"The same for {many} site-years",
-        f"{longer / seconds:.1f} times the time ({longer:.0f} s), {more / memory:.2f} times the memory",
-        "",
-        None,
+        "The same on two cores against one", f"{gain:.2f} times", "1.7 times", None if quick else gain >= 1.7
+    )
+    large = _run(_RANKING, 50, scratch, quick)
+    result = f"{large.seconds:.0f} s, {large.memory / 1e9:.2f} GB"
+    yield Row(f"The same for {large.site_years} site-years", result, "under 2 GB", large.memory < 2e9)
+    yield Row("An estimate for 2,000 on 100 workers", _at_scale(now, large), "", None)
+    few, filled = (_run(_FILL, sites, scratch, quick) for sites in (3, 8))
+    result = f"{filled.seconds:.0f} s, {filled.memory / 1e9:.2f} GB"
+    yield Row(f"{filled.site_years} site-years of CSV through `xmo fill` to totals", result, "", None)
+    yield Row("An estimate for 2,000 on 100 workers", _at_scale(few, filled), "", None)
+
+
+def ten_times_the_network(scratch: Path, quick: bool) -> Iterator[Row]:
+    few, many = (_run(_RANKING, sites, scratch, quick) for sites in (50, 500))
+    longer, larger = many.seconds / few.seconds, many.memory / few.memory
+    yield Row(
+        f"The ranking of {many.site_years:,} site-years against {few.site_years}",
+        f"{longer:.1f} times the time ({many.seconds:.0f} s), "
+        f"{larger:.2f} times the memory ({many.memory / 1e9:.2f} GB)",
+        "1.3 times the memory",
+        None if quick else larger <= 1.3,
     )
 
 
-MEASURES = (against_the_earlier_release, demo, two_cores, headline)
+MEASURES = (against_the_earlier_release, demo, headline, ten_times_the_network)

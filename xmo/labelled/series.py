@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def whole_series(variable: xr.Variable, dim: Hashable, sizes: Mapping[Hashable, 
     )
 
 
-def _each(*arrays: Array, function: OfSeries, outputs: int) -> Array | tuple[Array, ...]:
+def _each(*arrays: Array, function: OfSeries, outputs: int) -> tuple[Array, ...]:
     arrays = np.broadcast_arrays(*arrays)
     results = tuple(np.empty(arrays[0].shape) for _ in range(outputs))
     for tower in np.ndindex(arrays[0].shape[:-1]):
@@ -43,6 +44,22 @@ def _each(*arrays: Array, function: OfSeries, outputs: int) -> Array | tuple[Arr
             computed = function(*(array[tower] for array in arrays))
         for result, values in zip(results, computed, strict=True):
             result[tower] = values
+    return results
+
+
+def _each_chunk(*arrays: Any, function: OfSeries, outputs: int) -> Any:
+    """`_each`, lazily if any array is. dask fuses these steps that unpack into their users, but not a gufunc's."""
+    import dask.array as da
+
+    each = partial(_each, function=function, outputs=outputs)
+    if any(isinstance(array, da.Array) for array in arrays):
+        axes = tuple(range(max(array.ndim for array in arrays)))
+        lazy = (array if isinstance(array, da.Array) else da.from_array(array, chunks=-1) for array in arrays)
+        meta = np.empty((0,) * len(axes))
+        packed = da.blockwise(each, axes, *(x for a in lazy for x in (a, axes[-a.ndim :])), meta=meta)
+        results = tuple(packed.map_blocks(itemgetter(i), meta=meta) for i in range(outputs))
+    else:
+        results = each(*arrays)
     return results if outputs > 1 else results[0]
 
 
@@ -56,13 +73,11 @@ def per_series(
     ready = [v if dim in v.dims else v.set_dims({**v.sizes, dim: sizes[dim]}) for v in variables]
     ready = [v if v.chunks is None else whole_series(v, dim, sizes) for v in ready]
     results = xr.apply_ufunc(
-        partial(_each, function=function, outputs=outputs),
+        partial(_each_chunk, function=function, outputs=outputs),
         *ready,
         input_core_dims=[[dim]] * len(ready),
         output_core_dims=[[dim]] * outputs,
-        dask="parallelized",
-        output_dtypes=[np.float64] * outputs,
-        dask_gufunc_kwargs={"allow_rechunk": True},
+        dask="allowed",
         keep_attrs=False,
     )
     return tuple(results) if outputs > 1 else (results,)

@@ -206,23 +206,33 @@ def _dtype(name: str) -> type:
 
 
 @dataclass(frozen=True)
+class _Numbers:
+    """The variables of each summary, for some series."""
+
+    of_summaries: list[dict[str, Array]]
+
+
+@dataclass(frozen=True)
 class _Conclude:
     """The task for all records of some series: the numbers of each summary."""
 
     steps: tuple[_Steps, ...]
 
-    def __call__(self, nested: Any) -> list[dict[str, Array]]:
+    def __call__(self, nested: Any) -> _Numbers:
         whole = _merge(nested)
         tables = iter(whole.tables)
         with np.errstate(all="ignore"):
-            return [own.numbers(whole.shape, tables) for own in self.steps]
+            return _Numbers([own.numbers(whole.shape, tables) for own in self.steps])
 
 
-def _number(numbers: list[dict[str, Array]], position: int, name: str) -> Array:
-    return numbers[position][name]
+def _gathered(nested: Any, position: int, name: str, axis: int = 0) -> Array:
+    """One variable of all series, from the numbers of each chunk, which are nested as the kept dimensions are."""
+    if isinstance(nested, _Numbers):
+        return nested.of_summaries[position][name]
+    return np.concatenate([_gathered(item, position, name, axis + 1) for item in nested], axis)
 
 
-def _lazily(tally: _Tally, conclude: _Conclude, arrays: list[Any]) -> list[dict[str, Any]]:
+def _lazily(tally: _Tally, conclude: _Conclude, arrays: list[Any], at_once: bool) -> list[dict[str, Any]]:
     import dask.array as da
 
     axes = tuple(range(arrays[0].ndim))
@@ -238,10 +248,12 @@ def _lazily(tally: _Tally, conclude: _Conclude, arrays: list[Any]) -> list[dict[
     )
 
     def unpacked(position: int, name: str) -> Any:
-        new = dict(enumerate(conclude.steps[position].tail, len(axes)))
-        meta: Array = np.empty((0,) * (len(kept) + len(new)), _dtype(name))
-        number = partial(_number, position=position, name=name)
-        return da.blockwise(number, (*kept, *new), packed, kept, new_axes=new, meta=meta, token=name)
+        sizes = (packed.shape if at_once else ()) + conclude.steps[position].tail
+        new = dict(enumerate(sizes, len(axes)))
+        own = (*(() if at_once else kept), *new)
+        number = partial(_gathered, position=position, name=name)
+        meta: Array = np.empty((0,) * len(own), _dtype(name))
+        return da.blockwise(number, own, packed, kept, new_axes=new, meta=meta, token=name)
 
     return [
         {name: unpacked(position, name) for name in own.finish.names}
@@ -249,11 +261,14 @@ def _lazily(tally: _Tally, conclude: _Conclude, arrays: list[Any]) -> list[dict[
     ]
 
 
-def summarize_together(summaries: Mapping[str, Summary]) -> dict[str, dict[str, xr.Variable]]:
+def summarize_together(
+    summaries: Mapping[str, Summary], at_once: bool = False
+) -> dict[str, dict[str, xr.Variable]]:
     """`summarize` for several summaries that keep the same dimensions.
 
     They share each task. If each had its own, dask might put one summary off until the others are done, and hold
-    the records of a whole archive for it.
+    the records of a whole archive for it. A caller that computes all sites `at_once` gets each variable as one
+    chunk. A task for each variable and site would be nearly half of the graph, and of its memory.
     """
     (kept,) = {summary.layout.kept for summary in summaries.values()}
     variables = [variable for summary in summaries.values() for variable in summary.variables]
@@ -268,9 +283,9 @@ def summarize_together(summaries: Mapping[str, Summary]) -> dict[str, dict[str, 
     steps = tuple(map(_Steps.of, summaries.values()))
     tally, conclude = _Tally(len(kept), steps), _Conclude(steps)
     if any(variable.chunks is not None for variable in variables):
-        results = _lazily(tally, conclude, arrays)
+        results = _lazily(tally, conclude, arrays, at_once)
     else:
-        results = conclude(tally(*arrays))
+        results = conclude(tally(*arrays)).of_summaries
     return {
         label: {name: xr.Variable((*kept, *summary.sizes), data) for name, data in numbers.items()}
         for (label, summary), numbers in zip(summaries.items(), results, strict=True)

@@ -164,7 +164,7 @@ def _summarize(
         left_out.append("random_error. " + Message(error))
     fits = {name: f"seen by {name}" for name, candidate in ranked.items() if candidate.seen is not None}
     summaries |= {key: _seen_and_left(ranked[name], observations, layout) for name, key in fits.items()}
-    done = summarize_together(summaries)
+    done = summarize_together(summaries, at_once=True)
     variables = {name: values[..., : len(ranked)] for name, values in done["ranking"].items()}
     if "random_error" in done:
         variables["random_error"] = of_one_record(done["random_error"]["mae"])

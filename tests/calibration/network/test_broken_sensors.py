@@ -63,3 +63,11 @@ def test_a_stored_calibration_warns_of_the_record_that_it_is_applied_to(spring):
     with pytest.warns(xmo.XmoWarning, match="faults in wind_speed"):
         found = broken.mo.fluxes(calibration=fit)
     xr.testing.assert_allclose(broken.chunk(time=2000).mo.fluxes(calibration=fit).compute(), found)
+
+
+def test_a_sensor_with_a_late_clock_is_flagged_and_still_used(spring):
+    late = spring.assign(shortwave_in=spring["shortwave_in"].shift(time=2))
+    with pytest.warns(xmo.XmoWarning, match="clock is faulty"):
+        found = late.mo.fluxes(calibration="network")
+    assert suspect(found).mean() > 0.8
+    assert "estimated from shortwave" not in found.attrs["calibration_limits"]

@@ -11,18 +11,21 @@ from xmo.labelled.vocabulary import HUMIDITY
 from xmo.methods.read.quantities import RADIATION_PARTS, WIND_INPUTS
 from xmo.physics.arrays import Array, shared
 
+#: Stands for any sensor whose clock is off. Its values are sound, and without measured fluxes the audit cannot tell
+#: which of two sensors has the right time, so none is left out.
+CLOCK = "a sensor's clock"
 #: The name in a block of a bit field, with a bit for each of `AUDITED`.
 FAULTY = "faulty sensors"
 AUDITED = (
     *WIND_INPUTS,
     "air_temperature",
-    "air_pressure",
     *HUMIDITY,
     "surface_temperature",
     "net_radiation",
     *RADIATION_PARTS,
     "ppfd",
     "ground_heat_flux",
+    CLOCK,
 )
 #: Of each of these, a record uses the first that it has.
 _ALTERNATIVES = (HUMIDITY, ("shortwave_in", "ppfd"), WIND_INPUTS[:2], WIND_INPUTS[::2])
@@ -48,7 +51,7 @@ def found_by(auditor: Auditor, block: Block, size: int) -> Array:
     for row, records in zip(outcome.rows, outcome.spoilt, strict=True):
         if row.variable in AUDITED and row.check != "range":
             used = np.broadcast_to(_is_used(block, row.variable), size)
-            bits[records[used[records]]] |= _bit(row.variable)
+            bits[records[used[records]]] |= _bit(CLOCK if row.check == "clock" else row.variable)
     return bits
 
 

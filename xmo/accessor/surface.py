@@ -150,7 +150,7 @@ class SurfaceMethods(Part):
             Of the sensors and of the vegetation, above the ground, unless the Dataset has them.
         calibration
             The result of `calibrate`, or the path of its file. Or "network", for a mast without eddy covariance:
-            H and u* from its own slow sensors and what 55 other towers have taught, with 80 % intervals in
+            H, LE and u* from its own slow sensors and what other towers have taught, with 80 % intervals in
             `<flux>_low` and `<flux>_high`. That reads each site's record once, before the lazy result is made.
         latent
             "auto" takes the latent heat flux from a humidity difference if there is one, with sublimation over

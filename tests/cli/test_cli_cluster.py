@@ -26,6 +26,12 @@ SITES = {
     "AT-Neu": ("AT-Neu*", 3, 1),
     "FR-Hes": ("FR-Hes*", 27, 22),
 }
+#: The workers grow as few trees as this process does.
+FEW_TREES = """
+from dataclasses import replace
+from xmo.validation import regression
+regression.TREES = replace(regression.TREES, rounds=2)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +44,7 @@ def cluster(tmp_path_factory):
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         local_directory=str(tmp_path_factory.mktemp("workers")),
         silence_logs=logging.CRITICAL,
+        preload=[FEW_TREES],
     ) as started:
         yield started
 

@@ -192,7 +192,7 @@ def test_fluxnet_zip_and_folder_give_the_half_hours(tmp_path):
         ({"stamp": "begin"}, "The choices are"),
         ({"time": "stamp"}, "'stamp' is not a column"),
         ({"time": 5}, "time="),
-        ({"utc": True}, "utc_offset=-5"),
+        ({"utc": True}, "hours ahead of UTC with utc_offset="),
         ({"utc_offset": 60}, "between -12 and 14"),
         ({"measurment_height": "2 m"}, "Did you mean 'measurement_height'"),
         ({"measurement_height": 2}, "has no unit"),

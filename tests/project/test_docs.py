@@ -85,7 +85,7 @@ def test_the_tables_are_those_of_the_code():
 
 
 def test_the_readme_lists_every_page():
-    linked = {ROOT / link for link in re.findall(r"\]\((.+?)\)", PAGES[0].read_text("utf-8"))}
+    linked = {ROOT / link for link in re.findall(r"\]\((.+?)[#)]", PAGES[0].read_text("utf-8"))}
     assert linked >= {*(ROOT / "docs").rglob("*.md"), *(ROOT / "examples").glob("*.ipynb")}
     assert all(path.exists() for path in linked)
 

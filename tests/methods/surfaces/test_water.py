@@ -101,7 +101,8 @@ def test_the_skins_temperature_gives_the_same_fluxes(cruise):
 
 
 def test_the_waters_temperature_comes_first_and_the_skins_fills_its_gaps():
-    found = sea(buoy(water_temperature=[22.0, np.nan, np.nan], surface_temperature=[25.0, 21.0, np.nan]))
+    with pytest.warns(xmo.XmoWarning, match="only where water_temperature has gaps"):
+        found = sea(buoy(water_temperature=[22.0, np.nan, np.nan], surface_temperature=[25.0, 21.0, np.nan]))
     assert 294.6 < found["skin_temperature"][0] < 295.1
     np.testing.assert_allclose(found["skin_temperature"][1:], [294.15, np.nan])
     assert found["flag"].values.tolist() == [0, Flag.ASSUMED_INPUT, Flag.MISSING_INPUT]
@@ -227,3 +228,16 @@ def test_any_weather_gives_fluxes_down_the_gradient_or_a_flag(seed):
     assert not (
         failed & (ds["wind_speed"] > 2) & (ds["wind_speed"] < 15) & (ds["measurement_height"] > 2)
     ).any()
+
+
+def test_a_skin_temperature_that_the_waters_outranks_is_not_passed_over_in_silence():
+    raft = xr.Dataset().mo.assign(
+        wind_speed="5 m/s",
+        air_temperature="15 degC",
+        measurement_height="2 m",
+        water_temperature="20 degC",
+        surface_temperature="10 degC",
+    )
+    with pytest.warns(xmo.XmoWarning, match="only where water_temperature has gaps"):
+        assert raft.mo.fluxes(surface="lake")["sensible_heat_flux"] > 0
+    assert raft.mo.fluxes(surface="lake", surface_temperature="surface_temperature")["sensible_heat_flux"] < 0

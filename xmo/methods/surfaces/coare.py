@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from xmo.errors import Keyword, XmoError
+from xmo.errors import Advice, Keyword, XmoError, phrase, warn
 from xmo.labelled.blockwise import Block
 from xmo.labelled.inputs import Inputs
 from xmo.labelled.results import Assumption
@@ -26,6 +26,16 @@ USUAL_SHORTWAVE, USUAL_LONGWAVE_LOSS = np.float32(150), np.float32(50)
 NEAR_FREEZING = 0.2
 _CURRENT = ("eastward_current", "northward_current")
 _GIVEN_LENGTHS = {"roughness_length", "roughness_length_heat", "kb_inverse"}
+
+
+def _warn_if_outranked(inputs: Inputs) -> None:
+    """A file's one sea temperature may stand under both names, and then nothing is passed over."""
+    water, skin = (inputs.candidates(name)[0] for name in ("water_temperature", "surface_temperature"))
+    columns = {inputs.ds.variables[key].attrs.get("source_name", key) for key in (*water, *skin)}
+    if skin and len(columns) > 1 and "water_temperature" not in inputs.keywords:
+        in_shell = phrase("leave the other out with {variables=}", variables={"water_temperature": ""})
+        fix = Advice(f"pass surface_temperature={skin[0]!r}", in_shell)
+        warn("{} is used only where {} has gaps. To take it throughout, {}.", skin[0], water[0], fix)
 
 
 class Coare(SurfaceType):
@@ -50,6 +60,8 @@ class Coare(SurfaceType):
         names = ["salinity", "rain_rate", *self._current_inputs(inputs)]
         if "water_temperature" in chosen and "water_temperature" in inputs:
             names += ["water_temperature", "shortwave_in", "longwave_in"]
+            if "surface_temperature" in chosen:
+                _warn_if_outranked(inputs)
         if chosen != ["water_temperature"]:
             names += of_skin
         return names

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmo.errors import XmoError, suggestion
+from xmo.errors import XmoError, phrase, suggestion
 from xmo.labelled import units
 from xmo.labelled.blockwise import Block
 from xmo.labelled.clock import DAY, HOUR, clock_of, days, ticks
@@ -137,10 +137,8 @@ def _by_bins(name: Hashable, variable: xr.Variable, given: Any) -> Group:
     turn = None if angle is None else 360 / angle.scale
     edges = named if turn is None else _clockwise(named, turn)
     if edges.size < 2 or not (edges[1:] > edges[:-1]).all() or values.dtype.kind not in "fiu":
-        raise XmoError(
-            f"by={{{name!r}: {given!r}}} needs a numeric variable and at least two increasing bin edges, "
-            "such as [0, 2, 4, 8]."
-        )
+        text = "{by=} needs a numeric variable and at least two increasing bin edges, such as [0, 2, 4, 8]."
+        raise XmoError(text, by={name: given})
     labels = [f"[{low:.12g}, {high:.12g})" for low, high in pairwise(named)]
     labels[-1] = f"{labels[-1][:-1]}]"
     codes = per_record(partial(_bin, edges=edges, turn=turn), {"values": as_input(values)}, "bins", np.int32)
@@ -162,7 +160,7 @@ def _by_values(name: Hashable, variable: xr.Variable) -> Group:
         levels = np.atleast_1d(levels)
         codes = per_record(partial(_among, levels=levels), {"values": as_input(values)}, "levels", np.int32)
         return _group(name, meanings if len(meanings) == levels.size else levels, codes, str(name))
-    bins = f"Give bin edges, as in by={{{name!r}: [0, 1, 2]}}"
+    bins = phrase("Give bin edges, as in {by=}", by={name: [0, 1, 2]})
     if values.chunks is not None:
         text = "{by=} is lazy, so its values are not known. {}, or load it with ds[{!r}].load()."
         raise XmoError(text, bins, name, by=name)

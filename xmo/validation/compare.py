@@ -94,7 +94,11 @@ def compare(
     scoring = Scoring(SCORES, bootstrap)
     summaries = {"scores": Summary(pairs, layout, scoring)}
     training = Training.of(estimates)
-    for name, marked in (("implausible", _implausible(ds, estimates)), (IN_SAMPLE, training.records(ds))):
+    try:
+        seen = training.records(ds)
+    except XmoError:  # without dates, the note alone tells of the period
+        seen = Training(sites=training.sites).records(ds)
+    for name, marked in (("implausible", _implausible(ds, estimates)), (IN_SAMPLE, seen)):
         if marked is not None:
             among = replace(layout, where=marked if layout.where is None else marked & layout.where, day=None)
             summaries[name] = Summary(pairs, among, only("n"))

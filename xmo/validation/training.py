@@ -28,12 +28,12 @@ class Training(NamedTuple):
         return Training((starts[0], ends[-1]) if starts and ends else None, sites)
 
     def records(self, ds: xr.Dataset) -> xr.Variable | None:
-        """True within the period and at the sites; None if nothing was fitted to that `ds` could hold."""
+        """True within the period and at the sites; None if nothing was fitted to. A period needs dates."""
         seen = None
         if self.sites:
             names = ds.variables.get("site", xr.Variable((), ds.attrs.get("site", self.sites[0])))
             seen = xr.Variable(names.dims, np.isin(names.values.astype(str), self.sites))
-        if self.period and "time" in ds.dims:
+        if self.period:
             clock = clock_of(ds, "tell which records a fit saw")
             start, end = (np.datetime64(text, "s") for text in self.period)
             time = civil_ticks(clock.times).astype("datetime64[us]")
